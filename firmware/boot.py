@@ -1,0 +1,6 @@
+"""Runs first after every reset. A soft reset leaves the pins as they were, so drive CO and DO low."""
+
+from machine import Pin
+
+Pin(2, Pin.OUT, value=0)
+Pin(3, Pin.OUT, value=0)

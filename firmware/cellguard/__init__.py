@@ -1,0 +1,1 @@
+"""Cellguard's firmware. All but `cellguard.rp2040` runs on MicroPython and CPython alike."""

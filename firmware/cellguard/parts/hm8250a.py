@@ -1,0 +1,93 @@
+"""HM8250A: 10 cells in two groups of five, no temperature input."""
+
+from cellguard import conditions as c
+from cellguard import faults
+from cellguard.conditions import HIGHEST_CELL, LOWEST_CELL, SENSE, VM, Condition, Signal
+from cellguard.engine import ASLEEP, CO_OFF, DO_OFF, DOUT_LOW, VM_DOWN
+from cellguard.options import Capacitor, Number
+from cellguard.rules import BOTH_OFF, MS, SECOND, Behaviour, Latch, Release, Trip, follow
+from cellguard.settings import Part, Settings
+
+
+def _behaviour(s: Settings) -> Behaviour:
+    load = VM.above(100)
+    charger = VM.below(-100)
+
+    def overcharge(highest: Signal, capacitor: str) -> Trip:
+        when = highest.above(s.ov_mv) & SENSE.above(s.charge_oc1_mv)
+        return Trip(faults.OVERCHARGE, when, s.scaled_us(capacitor, SECOND), at_start=True)
+
+    def overdischarge(lowest: Signal, capacitor: str, name: str = faults.OVERDISCHARGE) -> Trip:
+        when = lowest.below(s.uv_mv) & SENSE.below(s.oc1_mv)
+        return Trip(name, when, s.scaled_us(capacitor, SECOND), at_start=True)
+
+    def recovered(lowest: Signal) -> Condition:
+        at_rest = VM.above(-100) & VM.below(100)  # (R) "VM = 0"
+        return lowest.above(s.uv_release_mv) & at_rest | lowest.above(s.uv_mv) & charger
+
+    return Behaviour(
+        Latch(
+            overcharge(c.HIGHEST_OF_1_TO_5, "c_tovl"),
+            overcharge(c.HIGHEST_OF_6_TO_10, "c_tovh"),
+            release=Release(
+                HIGHEST_CELL.below(s.ov_release_mv) | HIGHEST_CELL.below(s.ov_mv) & load, 20 * MS
+            ),
+            effects=CO_OFF,
+        ),
+        Latch(
+            overdischarge(c.LOWEST_OF_1_TO_5, "c_tovdl"),
+            overdischarge(c.LOWEST_OF_6_TO_10, "c_tovdh"),
+            release=Release(recovered(LOWEST_CELL), 20 * MS),
+            effects=DO_OFF | ASLEEP,
+        ),
+        Latch(
+            Trip(faults.SHORT_CIRCUIT, SENSE.above(s.short_mv), 200, fast=True),  # (R) µs, not ms
+            Trip(faults.DISCHARGE_OC2, SENSE.above(s.oc2_mv), s.scaled_us("c_toc2", 20 * MS)),
+            Trip(faults.DISCHARGE_OC1, SENSE.above(s.oc1_mv), s.scaled_us("c_toc1", 200 * MS)),
+            release=Release(VM.below(100), 200 * MS),  # (R) "load removed"
+            effects=DO_OFF | VM_DOWN,
+        ),
+        Latch(
+            Trip(faults.CHARGE_OC1, SENSE.below(s.charge_oc1_mv), 20 * MS),
+            release=Release(VM.above(-100), 20 * MS),  # (R) "charger removed"
+            effects=CO_OFF,
+        ),
+        Latch(
+            Trip(faults.OPEN_WIRE, c.TAP_OPEN, 10 * MS, at_start=True),  # (R) both delays
+            release=Release(c.TAPS_CONNECTED, 2 * MS),
+            effects=BOTH_OFF | ASLEEP | DOUT_LOW,
+        ),
+        Latch(  # (R) DOUT is high while cells 6-10 permit discharge
+            overdischarge(c.LOWEST_OF_6_TO_10, "c_tovdh", "cells 6-10 flat"),
+            release=Release(recovered(c.LOWEST_OF_6_TO_10), 20 * MS),
+            effects=DOUT_LOW,
+        ),
+        follow("DOIN low", ~c.DOIN_HIGH, DO_OFF),
+    )
+
+
+# The datasheet gives no ordering ranges: these are the widest of the other two parts'.
+PARTS = [
+    Part(
+        "HM8250A",
+        cells=(10,),
+        options=[
+            ("ov_mv", Number(4250, 3300, 4500)),
+            ("ov_release_mv", Number(4100, 3200, 4500)),
+            ("uv_mv", Number(2800, 1800, 3200)),
+            ("uv_release_mv", Number(3000, 1800, 3700)),
+            ("oc1_mv", Number(100, 50, 300)),
+            ("oc2_mv", Number(400, 100, 1000)),
+            ("short_mv", Number(800, 200, 1000)),
+            ("charge_oc1_mv", Number(-50, -300, -50)),
+            ("c_tovl", Capacitor(100)),
+            ("c_tovh", Capacitor(100)),
+            ("c_tovdl", Capacitor(100)),
+            ("c_tovdh", Capacitor(100)),
+            ("c_toc1", Capacitor(100)),
+            ("c_toc2", Capacitor(100)),
+        ],
+        behaviour=_behaviour,
+        pins=("doin",),
+    )
+]

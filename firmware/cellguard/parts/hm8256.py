@@ -1,0 +1,162 @@
+"""HM8256: 3 to 5 cells, two NTCs and balancing. One chip, as master."""
+
+from cellguard import conditions as c
+from cellguard import faults
+from cellguard.conditions import CHSE, HIGHEST_CELL, LOWEST_CELL, SENSE, TEMP0, TEMP1, IsSet
+from cellguard.engine import ASLEEP, CO_OFF, DO_OFF, NO_BLEED, VM_DOWN, VM_UP
+from cellguard.ntc import NTC_103AT
+from cellguard.options import Capacitor, Choice, Number
+from cellguard.rules import BOTH_OFF, MS, SECOND, Balancing, Behaviour, Latch, Release, Trip, follow
+from cellguard.settings import Part, Settings
+
+UNPUBLISHED = ("AAD", "AAK", "BAA")
+
+# fmt: off
+_VARIANTS = (
+    #       V_CV  V_CRV V_DV  V_DRV V_DC1 V_CC1 V_DC2 V_CC2 T_L T_H V_OB
+    ("AAA", 4250, 4100, 2800, 3300, 100,  -50,  500,  -300, 0,  60, 4200),
+    ("AAB", 4250, 4150, 2700, 3000, 100,  -50,  300,  -200, 0,  60, 4200),
+    ("AAC", 4350, 4150, 2400, 3000, 300,  -100, 600,  -300, 0,  60, 4150),
+    ("AAE", 4250, 4150, 2800, 3100, 150,  -50,  500,  -200, 0,  60, 4200),
+    ("AAG", 4250, 4150, 2500, 3000, 100,  -50,  300,  -300, 0,  50, 4200),
+    ("AAJ", 3900, 3600, 2000, 2700, 100,  -50,  500,  -300, 0,  60, 3550),
+    ("BAB", 3650, 3500, 2500, 2800, 100,  -50,  300,  -200, 0,  60, 3450),
+)
+# fmt: on
+
+_V_0INH_MV = 1000
+
+
+def _behaviour(s: Settings) -> Behaviour:
+    load = CHSE.above(450)
+    charger = CHSE.below(-50)  # (R) "below GND"
+    awake = ~IsSet("asleep")
+    t1_us = s.scaled_us("c_cdc", 20 * MS)
+    oc_release_us = (10 * t1_us if s["oc_release"] == "long" else t1_us // 20) + MS
+
+    return Behaviour(
+        Latch(
+            Trip(
+                faults.OVERCHARGE, HIGHEST_CELL.above(s.ov_mv), s.scaled_us("c_chd", SECOND), at_start=True
+            ),
+            release=Release(
+                c.HIGHEST_TRIPPED_CELL.below(s.ov_release_mv) | HIGHEST_CELL.below(s.ov_mv) & load,
+                100 * MS,
+            ),
+            effects=CO_OFF,
+        ),
+        Latch(
+            Trip(
+                faults.OVERDISCHARGE,
+                LOWEST_CELL.below(s.uv_mv),
+                s.scaled_us("c_dsd", 100 * MS),
+                at_start=True,
+            ),
+            release=Release(
+                awake
+                & (
+                    c.LOWEST_TRIPPED_CELL.above(s.uv_release_mv)
+                    | LOWEST_CELL.above(s.uv_mv) & charger & c.CO_IS_ON
+                ),
+                1 * MS,
+            ),
+            effects=DO_OFF | VM_UP,
+        ),
+        Latch(
+            Trip(faults.DISCHARGE_OC2, SENSE.above(s.oc2_mv), 200, fast=True),
+            Trip(faults.DISCHARGE_OC1, SENSE.above(s.oc1_mv), t1_us),
+            release=Release(c.VM_BELOW_VDD_10TH, oc_release_us),
+            effects=BOTH_OFF | VM_DOWN | NO_BLEED,
+        ),
+        Latch(
+            Trip(faults.CHARGE_OC2, SENSE.below(s.charge_oc2_mv), 200, fast=True),
+            Trip(faults.CHARGE_OC1, SENSE.below(s.charge_oc1_mv), t1_us),
+            release=Release(load, oc_release_us),
+            effects=BOTH_OFF | VM_UP | NO_BLEED,
+        ),
+        Latch(
+            Trip(faults.OPEN_WIRE, c.TAP_OPEN, 10 * MS, at_start=True),  # (R) both delays
+            release=Release(c.TAPS_CONNECTED & ~charger & awake, 2 * MS),
+            effects=BOTH_OFF | NO_BLEED,
+        ),
+        follow("CTLC low", ~c.CTLC_HIGH, CO_OFF),
+        follow("CTLD low", ~c.CTLD_HIGH, DO_OFF),
+        follow("a dead cell", LOWEST_CELL.below(_V_0INH_MV), NO_BLEED),
+        *(_temperature(s) + _zero_volt(s) + _sleep(s)),
+        balancing=Balancing(s.balance_mv, delay_us=10 * MS, bleed_us=75 * MS, measure_us=15 * MS),
+        tripped_mv=(s.ov_mv, s.uv_mv),
+    )
+
+
+def _temperature(s: Settings) -> "list[Latch]":
+    def limit(name: str, trip: c.Condition, release: c.Condition, effects: int) -> Latch:
+        return Latch(
+            Trip(name, trip, 2 * SECOND, at_start=True),
+            release=Release(release, 2 * SECOND),  # (R) this delay, and the 5 °C below
+            effects=effects,
+        )
+
+    hot_c, cold_c = s.hot_c, s.cold_c
+    return [
+        limit(faults.DISCHARGE_HOT, TEMP0.above(hot_c), TEMP0.below(hot_c - 5), DO_OFF | NO_BLEED),
+        limit(faults.DISCHARGE_COLD, TEMP0.below(cold_c), TEMP0.above(cold_c + 5), DO_OFF),
+        limit(faults.CHARGE_HOT, TEMP1.above(hot_c), TEMP1.below(hot_c - 5), CO_OFF | NO_BLEED),
+        limit(faults.CHARGE_COLD, TEMP1.below(cold_c), TEMP1.above(cold_c + 5), CO_OFF),
+    ]
+
+
+def _zero_volt(s: Settings) -> "list[Latch]":
+    if s["zero_volt"] == "allow":
+        return []
+    trip = Trip(faults.ZERO_VOLT, LOWEST_CELL.below(_V_0INH_MV), 10 * MS, at_start=True)  # (R) both delays
+    return [Latch(trip, release=Release(LOWEST_CELL.above(_V_0INH_MV), 10 * MS), effects=CO_OFF)]
+
+
+def _sleep(s: Settings) -> "list[Latch]":
+    if s["low_power"] == "off":
+        return []
+    flat = IsSet(faults.OVERDISCHARGE)
+    # (R) Without this a flat pack with a mended wire could never be charged: the charger wakes
+    # the chip but holds open_wire, and taking it away would put the chip back to sleep at once.
+    mending = IsSet(faults.OPEN_WIRE) & c.TAPS_CONNECTED
+    unplugged = c.VM_ABOVE_VDD_5TH & c.CHSE_ABOVE_VDD_5TH
+    return [
+        Latch(Trip("flat for long", flat, 5 * SECOND), release=Release(~flat, 0)),
+        Latch(
+            Trip("asleep", IsSet("flat for long") & unplugged & ~mending, 0),
+            release=Release(c.VM_BELOW_VDD_5TH | c.CHSE_BELOW_VDD_5TH, 0),
+            effects=BOTH_OFF | ASLEEP | NO_BLEED,
+        ),
+    ]
+
+
+PARTS = [
+    Part(
+        "HM8256-" + variant,
+        cells=(3, 4, 5),
+        options=[
+            ("ov_mv", Number(v_cv, 3300, 4500)),
+            ("ov_release_mv", Number(v_crv, 3200, 4500)),
+            ("uv_mv", Number(v_dv, 1800, 3000)),
+            ("uv_release_mv", Number(v_drv, 1800, 3400)),
+            ("balance_mv", Number(v_ob, 3100, 4400)),
+            ("oc1_mv", Number(v_dc1, 50, 300)),
+            ("oc2_mv", Number(v_dc2, 200, 1000)),
+            ("charge_oc1_mv", Number(v_cc1, -300, -50)),
+            ("charge_oc2_mv", Number(v_cc2, -500, -100)),
+            ("hot_c", Number(t_h, 50, 70)),
+            ("cold_c", Number(t_l, -20, 0)),
+            ("c_chd", Capacitor(100)),
+            ("c_dsd", Capacitor(100)),
+            ("c_cdc", Capacitor(100)),
+            ("zero_volt", Choice("inhibit", "allow")),  # (R) the default
+            ("low_power", Choice("on", "off")),
+            ("oc_release", Choice("long", "short")),
+            ("role", Choice("master")),
+        ],
+        behaviour=_behaviour,
+        pins=("chse", "temp0", "temp1", "ctlc", "ctld"),
+        ntc=NTC_103AT,
+    )
+    for variant, v_cv, v_crv, v_dv, v_drv, v_dc1, v_cc1, v_dc2, v_cc2, t_l, t_h, v_ob in _VARIANTS
+]

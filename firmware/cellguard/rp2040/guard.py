@@ -1,0 +1,120 @@
+"""The guard: PIO 0 owns CO and DO, times the fast trips, and cuts both if the tick stops."""
+
+from array import array
+
+import rp2
+from machine import PWM, Pin, mem32
+
+from cellguard import engine, tables
+from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
+from cellguard.rp2040 import guard_pio
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cellguard.rules import Behaviour, Trip
+
+# State machine n raises flag 4 + n.
+_DISCHARGE_SM = const(0)
+_CHARGE_SM = const(1)
+_STALL_SM = const(2)
+_DRIVER_SM = const(3)
+_FIRST_FLAG = const(4)
+
+_WATCHER_HZ = const(1_000_000)  # a cycle is 1 µs
+_WATCHER_OVERHEAD_US = const(6)  # its cycles outside the counting loop
+_STALL_HZ = const(8_000)
+_STALL_CYCLES = const(27)  # with the two cycles to trip: 3.6 to 3.8 ms
+_LEVEL_HZ = const(30_000)  # leaves the PWM 12 bits
+
+_PIO0_BASE = const(0x50200000)
+_DRIVER_FIFO = const(0x01C // 4)
+_FLAGS = const(0x030 // 4)
+_STALL_INSTR = const(0x108 // 4)
+_DRIVER_EXECCTRL = const(0x114)
+_STATUS_IS_FIFO_EMPTY = const(1)  # STATUS_N: all ones while the TX level is below 1
+
+_PULL = const(0x80A0)
+_SET_Y = const(0xE040)
+_FILL_Y = const(0xA04B)  # mov y, ~null
+
+# What the tick needs of the engine's table, and what it saw last.
+_FLAG_SLOTS = const(0)
+_CO_SLOT = const(1)
+_DO_SLOT = const(2)
+_SEEN = const(3)
+
+
+class Guard:
+    """Sets the comparators' levels. Once they have settled, `arm` takes over the pins."""
+
+    def __init__(self, board: "dict[str, Any]", behaviour: "Behaviour") -> None:
+        self._board = board
+        self._co, self._do = Pin(board["pins"]["co"]), Pin(board["pins"]["do"])
+        self._watches = [
+            self._prepare(trip, latch.effects)
+            for latch in behaviour.latches
+            for trip in latch.trips
+            if trip.fast
+        ]
+        self.plan = array("I", (engine.GUARD_DISCHARGE, engine.CO_ON, engine.DO_ON, 0))
+
+    def _prepare(self, trip: "Trip", effects: int) -> "tuple[int, Pin, Pin, int]":
+        slot, level_uv = tables.fast_level(trip)
+        name, number = ("discharge", _DISCHARGE_SM) if slot == engine.GUARD_DISCHARGE else ("charge", _CHARGE_SM)
+        pins, sense = self._board["pins"], self._board["sense"]
+        level_mv = sense["zero_mv"] + sense["gain"] * level_uv / 1000
+        duty = round(65535 * level_mv / self._board["adc"]["reference_mv"])
+        PWM(Pin(pins[name + "_level"]), freq=_LEVEL_HZ, duty_u16=duty)
+        comparator = Pin(pins[name + "_comparator"], Pin.IN, Pin.PULL_UP)  # a missing one trips
+        return number, comparator, self._co if effects & engine.CO_OFF else self._do, trip.delay_us
+
+    def arm(self) -> None:
+        """Both FETs stay off until the first command."""
+        mem32[_PIO0_BASE + 4 * _FLAGS] = 0xFF  # flags outlive a soft reset
+        machines = []
+        for number, comparator, other_fet, delay_us in self._watches:
+            watcher = rp2.StateMachine(
+                number,
+                guard_pio.current_watcher,
+                freq=_WATCHER_HZ,
+                in_base=comparator,
+                jmp_pin=comparator,
+                set_base=self._do,
+                sideset_base=other_fet,
+            )
+            watcher.put((delay_us - _WATCHER_OVERHEAD_US) // 2)
+            watcher.exec(_PULL)
+            machines.append(watcher)
+
+        stall = rp2.StateMachine(_STALL_SM, guard_pio.tick_watcher, freq=_STALL_HZ, set_base=self._co)
+        stall.exec(_FILL_Y)  # nothing to time before the first tick
+        driver = rp2.StateMachine(_DRIVER_SM, guard_pio.driver, out_base=self._co)
+        mem32[_PIO0_BASE + _DRIVER_EXECCTRL] |= _STATUS_IS_FIFO_EMPTY
+        for machine in machines + [stall, driver]:
+            machine.active(1)
+
+
+@micropython.viper
+def read(p: ptr32, t: ptr32):
+    """Tell the engine which watchers have tripped."""
+    flags = ptr32(_PIO0_BASE)[_FLAGS]
+    p[_SEEN] = flags
+    slot = p[_FLAG_SLOTS]
+    t[slot + _DISCHARGE_SM] = (flags >> (_FIRST_FLAG + _DISCHARGE_SM)) & 1
+    t[slot + _CHARGE_SM] = (flags >> (_FIRST_FLAG + _CHARGE_SM)) & 1
+    t[slot + _STALL_SM] = (flags >> (_FIRST_FLAG + _STALL_SM)) & 1
+
+
+@micropython.viper
+def drive(p: ptr32, t: ptr32):
+    """Send the heartbeat and the engine's verdict, and only then acknowledge the trips it has seen.
+
+    The driver does not look again at a flag it has passed. That is safe because a command that
+    acknowledges the second or third flag always has both FETs off.
+    """
+    pio = ptr32(_PIO0_BASE)
+    pio[_STALL_INSTR] = _SET_Y | _STALL_CYCLES
+    pio[_DRIVER_FIFO] = t[p[_CO_SLOT]] | t[p[_DO_SLOT]] << 1
+    if p[_SEEN]:
+        pio[_FLAGS] = p[_SEEN]

@@ -1,0 +1,51 @@
+# mypy: ignore-errors
+# ruff: noqa: F821
+"""The guard's three PIO programs.
+
+A watcher that wants the FETs off raises its flag, then drives the pins low. The driver
+writes the pins only while no flag is up, and its whole pass is shorter than one cycle of a
+watcher. So no command, however timed, can undo a trip before the tick has acknowledged it.
+"""
+
+import rp2
+
+_LOW = rp2.PIO.OUT_LOW
+
+
+@rp2.asm_pio(set_init=_LOW, sideset_init=_LOW)
+def current_watcher():
+    """Trips when its comparator stays high. OSR holds the count; a pass takes two cycles."""
+    label("calm")
+    wait(1, pin, 0)
+    mov(y, osr)
+    label("watch")
+    jmp(pin, "still_over")
+    jmp("calm")
+    label("still_over")
+    jmp(y_dec, "watch")
+    irq(rel(4))
+    set(pins, 0).side(0)  # two FETs, or the same one twice
+    wait(0, irq, rel(4))
+
+
+@rp2.asm_pio(set_init=(_LOW, _LOW))
+def tick_watcher():
+    """Trips when Y runs out. Every tick loads Y again."""
+    label("count")
+    jmp(y_dec, "count")
+    irq(rel(4))
+    set(pins, 0)
+    wait(0, irq, rel(4))
+
+
+@rp2.asm_pio(out_init=(_LOW, _LOW), out_shiftdir=rp2.PIO.SHIFT_RIGHT)
+def driver():
+    """Puts the tick's commands on CO and DO."""
+    label("next")
+    pull(block)
+    wait(0, irq, 4)  # first, because it alone may cut just one FET: see guard.py
+    wait(0, irq, 5)
+    wait(0, irq, 6)
+    mov(y, status)
+    jmp(not_y, "next")  # a newer command is waiting, so this one predates a trip
+    out(pins, 2)

@@ -1,0 +1,75 @@
+"""What a part file declares: latches with their trip and release rules, and balancing."""
+
+from cellguard import faults
+from cellguard.conditions import Condition
+from cellguard.engine import CO_OFF, DO_OFF, NOTED
+
+BOTH_OFF = CO_OFF | DO_OFF
+MS = 1000  # delays are in microseconds
+SECOND = 1000 * MS
+
+
+class Trip:
+    """Sets a latch once `when` has held, without a break, for `delay_us`.
+
+    `name` is a fault's name, or any other for a state that is not reported as one.
+    With `at_start` there is no delay if `when` holds at the first measurement.
+    A `fast` trip is one comparison of the sense voltage; on a board the guard times it.
+    """
+
+    def __init__(
+        self, name: str, when: Condition, delay_us: int, *, at_start: bool = False, fast: bool = False
+    ) -> None:
+        self.name, self.when, self.delay_us = name, when, delay_us
+        self.at_start, self.fast = at_start, fast
+
+
+class Release:
+    """Clears a latch once `when` has held for `delay_us` with none of its trip conditions."""
+
+    def __init__(self, when: Condition, delay_us: int) -> None:
+        self.when, self.delay_us = when, delay_us
+
+
+class Latch:
+    """Has its `effects` (CO_OFF and so on) from the first trip to fire until the release."""
+
+    def __init__(self, *trips: Trip, release: Release, effects: int = NOTED) -> None:
+        self.trips, self.release, self.effects = trips, release, effects
+        self.name = trips[0].name
+
+    def word(self, trip: Trip) -> int:
+        """The latch's share of the status word after `trip`."""
+        return self.effects | (faults.bit(trip.name) if trip.name in faults.NAMES else 0)
+
+
+def follow(name: str, when: Condition, effects: int) -> Latch:
+    """A state that has its effects exactly while `when` holds."""
+    return Latch(Trip(name, when, 0), release=Release(~when, 0), effects=effects)
+
+
+class Balancing:
+    """A cell wants bleeding after `delay_us` above `level_mv`, until as long below it."""
+
+    def __init__(self, level_mv: float, *, delay_us: int, bleed_us: int, measure_us: int) -> None:
+        self.level_mv, self.delay_us = level_mv, delay_us
+        self.bleed_us, self.measure_us = bleed_us, measure_us
+
+
+class Behaviour:
+    """All that one chip does with given settings.
+
+    `tripped_mv` is for parts whose release looks at the cells that tripped: the levels beyond
+    which a cell counts as one, for overcharge and for overdischarge.
+    """
+
+    def __init__(
+        self,
+        *latches: Latch,
+        balancing: "Balancing | None" = None,
+        tripped_mv: "tuple[float, float] | None" = None,
+    ) -> None:
+        self.latches, self.balancing, self.tripped_mv = latches, balancing, tripped_mv
+
+    def has(self, effect: int) -> bool:
+        return any(latch.effects & effect for latch in self.latches)

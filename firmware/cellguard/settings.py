@@ -1,0 +1,90 @@
+"""A part with its cell count and checked settings."""
+
+from cellguard.compat import TYPE_CHECKING
+from cellguard.options import Number, Option, SettingError
+
+if TYPE_CHECKING:
+    from typing import Any, Callable, Mapping
+
+    from cellguard.ntc import Curve
+    from cellguard.rules import Behaviour
+
+# Each (a, b, strict) says that a must be below b, or may equal it if not strict.
+_ORDER = (
+    ("ov_release_mv", "ov_mv", False),
+    ("uv_mv", "uv_release_mv", False),
+    ("uv_release_mv", "ov_mv", True),
+    ("uv_mv", "ov_release_mv", True),
+    ("balance_mv", "ov_mv", True),
+    ("uv_release_mv", "balance_mv", True),
+    ("oc1_mv", "oc2_mv", True),
+    ("oc2_mv", "short_mv", True),
+    ("charge_oc2_mv", "charge_oc1_mv", True),
+)
+
+
+class Part:
+    """One variant of a chip. `pins` names its inputs beyond the cells, sense and VM."""
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        cells: "tuple[int, ...]",
+        options: "list[tuple[str, Option]]",
+        behaviour: "Callable[[Settings], Behaviour]",
+        pins: "tuple[str, ...]",
+        ntc: "Curve | None" = None,
+    ) -> None:
+        self.name, self.cells, self.behaviour, self.pins, self.ntc = name, cells, behaviour, pins, ntc
+        self.options = options + [("shunt_mohm", Number(5, 0.001, 1000))]
+
+    def cell_counts(self) -> str:
+        return f"{self.cells[0]} to {self.cells[-1]}" if len(self.cells) > 1 else str(self.cells[0])
+
+
+class Settings:
+    """Numbers read as attributes (`settings.ov_mv`), any setting by key (`settings["role"]`)."""
+
+    def __init__(
+        self, part: Part, cells: "int | None" = None, changes: "Mapping[str, object] | None" = None
+    ) -> None:
+        self.part = part
+        self.cells = part.cells[-1] if cells is None else cells
+        if self.cells not in part.cells:
+            raise SettingError(f"{part.name} watches {part.cell_counts()} cells, not {cells}")
+
+        self.changes = {key.strip().lower(): str(text).strip() for key, text in (changes or {}).items()}
+        self._options = dict(part.options)
+        self._values = {key: option.default for key, option in part.options}
+        for key, text in self.changes.items():
+            if key not in self._options:
+                keys = ", ".join(key for key, _ in part.options)
+                raise SettingError(f"{part.name} has no setting '{key}'; it has {keys}")
+            self._values[key] = self._options[key].parse(key, text)
+        for lower, upper, strict in _ORDER:
+            if lower in self._values and upper in self._values:
+                self._check_order(lower, upper, strict)
+        self.behaviour = part.behaviour(self)
+
+    def __getitem__(self, key: str) -> "Any":
+        return self._values[key]
+
+    def __getattr__(self, key: str) -> float:
+        if key.startswith("_") or key not in self._values:
+            raise AttributeError(key)
+        value: float = self._values[key]
+        return value
+
+    def scaled_us(self, capacitor: str, default_us: int) -> int:
+        """A delay that is `default_us` with the default capacitor, and grows in step with it."""
+        default_pf: int = self._options[capacitor].default
+        fitted_pf: int = round(self._values[capacitor])
+        return (default_us * fitted_pf + default_pf // 2) // default_pf
+
+    def _check_order(self, lower: str, upper: str, strict: bool) -> None:
+        low, high = self._values[lower], self._values[upper]
+        if low > high or (strict and low == high):
+            ranges = " and ".join(f"{key} takes {self._options[key].allowed()}" for key in (lower, upper))
+            relation = "be below" if strict else "not be above"
+            raise SettingError(f"{lower} ({low:g}) must {relation} {upper} ({high:g}); {ranges}")

@@ -1,0 +1,154 @@
+"""Turns a part's declared behaviour into the engine's table of integers, once, at start-up."""
+
+from array import array
+
+from cellguard import engine as e
+from cellguard import faults
+from cellguard.conditions import (
+    TAPS_CONNECTED,
+    Above,
+    Both,
+    Condition,
+    Either,
+    IsSet,
+    Not,
+    cell,
+    flag,
+)
+from cellguard.rules import BOTH_OFF, MS, Balancing, Behaviour, Latch, Release, Trip
+
+_MEASURED = flag("readings valid", e.MEASURED)
+_STALLED = flag("the guard missed the tick", e.GUARD_STALL)
+
+FRONT_END = Latch(
+    Trip(faults.FRONT_END, ~_MEASURED, 10 * MS, at_start=True),
+    release=Release(_MEASURED, 10 * MS),
+    effects=BOTH_OFF | e.NO_BLEED,
+)
+STALL = Latch(
+    Trip(faults.STALL, _STALLED, 0),
+    release=Release(~_STALLED, 100 * MS),
+    effects=BOTH_OFF | e.NO_BLEED,
+)
+
+
+def build(behaviour: Behaviour, cells: int, *, guarded: bool = False) -> "array[int]":
+    """The table for a chip that has just been reset. If `guarded`, the guard times the fast trips."""
+    latches = list(behaviour.latches)
+    if behaviour.balancing:
+        latches += [_wants_bleeding(number, behaviour.balancing) for number in range(1, cells + 1)]
+    builder = _Builder(latches + [STALL, FRONT_END], guarded)
+    t = builder.table
+
+    t[e.ALWAYS] = 1
+    t[e.CELL_COUNT] = cells
+    t[e.LOWER_MIN_UV] = e.IDLE  # a short pack never fills a group
+    t[e.STATUS] = BOTH_OFF
+    # Until there is something to judge, only the firmware's own latches run.
+    t[e.FIRST_LATCH] = builder.latch_at[faults.STALL]
+    t[e.FIRST_LATCH_MEASURED] = e.FIXED_SLOTS
+    if behaviour.tripped_mv:
+        t[e.DETAILED] = 1
+        t[e.OVER_LATCH] = builder.latch_at[faults.OVERCHARGE]
+        t[e.UNDER_LATCH] = builder.latch_at[faults.OVERDISCHARGE]
+        t[e.OVER_UV], t[e.UNDER_UV] = (round(mv * 1000) for mv in behaviour.tripped_mv)
+    if behaviour.balancing:
+        t[e.DETAILED] = 1
+        t[e.BLEED_US] = behaviour.balancing.bleed_us
+        t[e.MEASURE_US] = behaviour.balancing.measure_us
+    return array("I", t)
+
+
+def fast_level(trip: Trip) -> "tuple[int, int]":
+    """The guard flag that stands for a fast trip, and the sense level in µV that it watches."""
+    when = trip.when
+    if isinstance(when, Above):
+        return e.GUARD_DISCHARGE, when.level - e.ZERO_UV
+    assert isinstance(when, Not) and isinstance(when.inner, Above)
+    return e.GUARD_CHARGE, when.inner.level + 1 - e.ZERO_UV
+
+
+def _wants_bleeding(number: int, balancing: Balancing) -> Latch:
+    return Latch(
+        Trip(f"bleed {number}", cell(number).above(balancing.level_mv), balancing.delay_us),
+        release=Release(cell(number).below(balancing.level_mv), balancing.delay_us),
+        effects=1 << (e.FIRST_WANT_BIT + number - 1),
+    )
+
+
+class _Builder:
+    def __init__(self, latches: "list[Latch]", guarded: bool) -> None:
+        self.table = [0] * e.FIXED_SLOTS
+        self._guarded = guarded
+        # Latches come first, so that any test can point at any of them.
+        places = [self._reserve(e.LATCH_SIZE) for _ in latches]
+        self.latch_at = {latch.name: at for latch, at in zip(latches, places)}
+        for latch, at, following in zip(latches, places, places[1:] + [0]):
+            self.table[at + e.LATCH_RULE] = self._add_rules(latch)
+            self.table[at + e.LATCH_NEXT] = following
+
+    def _reserve(self, size: int) -> int:
+        self.table += [0] * size
+        return len(self.table) - size
+
+    def _add_rules(self, latch: Latch) -> int:
+        """Add a latch's rules and return its first trip rule."""
+        t = self.table
+        release = self._reserve(e.RULE_SIZE)
+        may_release = latch.release.when
+        first = 0
+        for trip in reversed(latch.trips):
+            rule = self._reserve(e.RULE_SIZE)
+            if trip.fast and self._guarded:
+                when: Condition = flag("", fast_level(trip)[0])
+                self._fill_rule(rule, when, 0, e.ALWAYS)
+            else:
+                when = trip.when
+                self._fill_rule(rule, when, trip.delay_us, _gate(latch, when))
+            if trip.at_start:
+                t[rule + e.RULE_LEFT_US] = 0
+            t[rule + e.RULE_WORD] = latch.word(trip)
+            t[rule + e.RULE_THEN] = release
+            t[rule + e.RULE_NEXT] = first
+            first = rule
+            may_release = may_release & ~when
+        self._fill_rule(release, may_release, latch.release.delay_us, _gate(latch, may_release))
+        t[release + e.RULE_THEN] = first
+        return first
+
+    def _fill_rule(self, rule: int, when: Condition, delay_us: int, gate: int) -> None:
+        if when.on_cells:
+            when = when & TAPS_CONNECTED  # cell readings mean nothing while a wire is open
+        self.table[rule + e.RULE_TEST] = self._add_tests(when, e.HOLDS, e.FAILS)
+        self.table[rule + e.RULE_LEFT_US] = e.IDLE
+        self.table[rule + e.RULE_DELAY_US] = delay_us
+        self.table[rule + e.RULE_GATE] = gate
+
+    def _add_tests(self, when: Condition, if_true: int, if_false: int) -> int:
+        """Add `when` as a short-circuiting chain of tests and return the first."""
+        if isinstance(when, Not):
+            return self._add_tests(when.inner, if_false, if_true)
+        if isinstance(when, Both):
+            second = self._add_tests(when.second, if_true, if_false)
+            return self._add_tests(when.first, second, if_false)
+        if isinstance(when, Either):
+            second = self._add_tests(when.second, if_true, if_false)
+            return self._add_tests(when.first, if_true, second)
+        if isinstance(when, IsSet):
+            if when.name not in self.latch_at:
+                return if_false
+            when = flag("", self.latch_at[when.name] + e.LATCH_WORD)
+        assert isinstance(when, Above)
+        test = self._reserve(e.TEST_SIZE)
+        self.table[test + e.TEST_SLOT] = when.slot
+        self.table[test + e.TEST_LEVEL] = when.level
+        self.table[test + e.TEST_IF_ABOVE] = if_true
+        self.table[test + e.TEST_OTHERWISE] = if_false
+        return test
+
+
+def _gate(latch: Latch, when: Condition) -> int:
+    """The slot that says when a rule may fire: never on a reading that is held or invalid."""
+    if latch in (FRONT_END, STALL):
+        return e.ALWAYS
+    return e.CELLS_FRESH if when.on_cells else e.MEASURED

@@ -1,0 +1,3 @@
+from cellguard_tools.cli import main
+
+main()

@@ -1,0 +1,212 @@
+"""An emulated Pico, driven synchronously in emulated time. Only this module knows `rp2040py`."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rp2040py.boards import BoardSpec, FlashLayout
+from rp2040py.device import MicroPythonDevice
+from rp2040py.gpio_pin import GPIOPinState
+from rp2040py.memory_map import FLASH_START_ADDRESS, RAM_START_ADDRESS
+
+from cellguard_tools import filesystem
+
+PIO0_BASE = 0x50200000
+
+_CYCLE_NS = 8
+_USB_POLL_US = 20_000  # the default of 10 µs would take most of the run time
+_IDLE_PACE_NS = 125_000
+_PWM_FUNCTION = 4
+
+
+class Pico:
+    """A Pico just out of reset, with `image` and the filesystem `volume` in its flash."""
+
+    def __init__(self, image: Path, volume: bytes) -> None:
+        layout = FlashLayout(filesystem.FLASH_OFFSET, filesystem.BLOCKS, filesystem.BLOCK_BYTES)
+        self._device = MicroPythonDevice(board=BoardSpec(image=str(image), layout=layout))
+        self._mcu: Any = self._device.mcu
+        self._simulator = self._device.simulator
+        self._clock = self._simulator.clock
+        self._mcu.flash[filesystem.FLASH_OFFSET : filesystem.FLASH_OFFSET + len(volume)] = volume
+        self._mcu.core.pc = FLASH_START_ADDRESS
+
+        self.serial_output = bytearray()
+        self._unsent: deque[int] = deque()
+        self._device.cdc.on_serial_data = self.serial_output.extend
+        self._mcu.usb_ctrl.read_delay_microseconds = _USB_POLL_US
+
+        self._deadline = self._clock.create_alarm(self.stop)
+        self._pacer = self._clock.create_alarm(self._pace)
+        self._pio0 = self._mcu.peripherals[PIO0_BASE >> 12] = _WatchedBlock(self._mcu.pio[0])
+        self._pace()
+        # PWM is only ever filtered here, so spare the emulator its edges.
+        for channel in self._mcu.pwm.channels:
+            channel.alarm_a.enable = channel.alarm_b.enable = channel.alarm_bottom.enable = False
+
+    # Time
+
+    @property
+    def now_ns(self) -> int:
+        """Since power-on. A reset of the chip does not restart it."""
+        return round(self._clock.nanos)
+
+    def run(self, until_ns: int) -> None:
+        """Run until then, or until a callback calls `stop`."""
+        if until_ns <= self.now_ns:
+            return
+        self._deadline.schedule(math.ceil((until_ns - self.now_ns) / _CYCLE_NS) * _CYCLE_NS)
+        self._pace()
+        self._simulator.stopped = False
+        while not self._simulator.stopped:
+            self._simulator._execute_batch()
+        self._deadline.cancel()
+
+    def stop(self) -> None:
+        self._simulator.stopped = True
+
+    def alarm(self, callback: Callable[[], None]) -> Callable[[float], None]:
+        """Returns a function that has `callback` called that many nanoseconds later."""
+        schedule: Callable[[float], None] = self._clock.create_alarm(callback).schedule
+        return schedule
+
+    def preset_timer(self, count_us: int) -> None:
+        """Make the chip's microsecond timer read `count_us` now, as if it had been on for that long."""
+        self._mcu.timer._epoch_nanos = self._clock.nanos - count_us * 1000
+
+    def _pace(self) -> None:
+        # While the CPU sleeps, the emulator steps each state machine once per alarm,
+        # so keep an alarm going at the rate of the fastest one that is running.
+        period_ns = _IDLE_PACE_NS
+        for machine in self._mcu.pio[0].machines:
+            if machine.enabled and not machine.waiting:
+                period_ns = min(period_ns, machine.clock_div_int * _CYCLE_NS)
+        self._pacer.schedule(period_ns)
+
+    # Pins
+
+    def is_high(self, gpio: int) -> bool:
+        """Whether the chip drives the pin high. A pull-down holds an undriven one low."""
+        return bool(self._mcu.gpio[gpio].value == GPIOPinState.HIGH)
+
+    def driven_high(self) -> int:
+        """The same for all plain GPIO outputs at once, as a mask."""
+        return int(self._mcu.sio.gpio_value & self._mcu.sio.gpio_output_enable)
+
+    def set_input(self, gpio: int, high: bool) -> None:
+        self._mcu.gpio[gpio].set_input_value(high)
+
+    def pwm_duty(self, gpio: int) -> float:
+        channel = self._mcu.pwm.channels[gpio >> 1 & 7]
+        if self._mcu.gpio[gpio].function_select != _PWM_FUNCTION or not channel.timer.enable:
+            return 0.0
+        return float((channel.cc >> 16 * (gpio & 1) & 0xFFFF) / (channel.top + 1))
+
+    def on_edge(self, gpio: int, callback: Callable[[], None]) -> None:
+        """`callback` may also be called when the level has not changed."""
+        self._mcu.gpio[gpio].add_listener(lambda *_: callback())
+
+    def on_reset(self, callback: Callable[[], None]) -> None:
+        """A watchdog reset lets go of every pin without an edge."""
+        reset = self._mcu.watchdog.on_watchdog_trigger
+
+        def triggered() -> None:
+            reset()
+            callback()
+
+        self._mcu.watchdog.on_watchdog_trigger = triggered
+
+    def on_adc_sample(self, sample: Callable[[int], int]) -> None:
+        """`sample` gives the code for an ADC input, at the start of each conversion."""
+        adc = self._mcu.adc
+        start = adc.on_adc_read
+
+        def started(adc_input: int) -> None:
+            adc.channel_values[adc_input] = sample(adc_input)
+            start(adc_input)
+
+        adc.on_adc_read = started
+
+    # What a debug probe can see
+
+    def read_word(self, address: int) -> int:
+        return int(self._mcu.read_uint32(address))
+
+    def read_ram(self, address: int, size_bytes: int) -> bytes:
+        start = address - RAM_START_ADDRESS
+        return bytes(self._mcu.sram[start : start + size_bytes])
+
+    def pio_flags(self) -> int:
+        return int(self._mcu.pio[0].irq)
+
+    def on_pio_read(self, offset: int, callback: Callable[[], None]) -> None:
+        self._pio0.on_read.setdefault(offset, []).append(callback)
+
+    def on_pio_write(self, offset: int, callback: Callable[[], None]) -> None:
+        self._pio0.on_write.setdefault(offset, []).append(callback)
+
+    def on_timer_interrupt(self, callback: Callable[[], None]) -> None:
+        """Called as a timer alarm raises its interrupt."""
+        timer = self._mcu.timer
+        fire = timer._fire_alarm
+
+        def fired(index: int) -> None:
+            fire(index)
+            callback()
+
+        timer._fire_alarm = fired
+
+    @property
+    def exception_number(self) -> int:
+        """The interrupt being served, plus 16; 0 for none."""
+        return int(self._mcu.core.ipsr)
+
+    def mask_interrupts(self, masked: bool) -> None:
+        """As if the program had called `machine.disable_irq()` or `enable_irq()`."""
+        self._mcu.core.pm = masked
+        self._mcu.core.interrupts_updated = True
+
+    # USB serial
+
+    def send(self, data: bytes) -> None:
+        """Queue bytes, which arrive as time passes."""
+        self._unsent.extend(data)
+        cdc = self._device.cdc
+        while self._unsent and not cdc.tx_fifo.full:
+            cdc.send_serial_byte(self._unsent.popleft())
+
+    def run_until_printed(self, ending: bytes, limit_ms: int) -> bytes:
+        """Run until the serial output ends so, and take that output."""
+        limit_ns = self.now_ns + limit_ms * 1_000_000
+        while not self.serial_output.endswith(ending):
+            if self.now_ns >= limit_ns:
+                raise TimeoutError(f"no {ending!r} after {bytes(self.serial_output[-300:])!r}")
+            self.send(b"")
+            self.run(self.now_ns + 1_000_000)
+        printed = bytes(self.serial_output)
+        self.serial_output.clear()
+        return printed
+
+
+class _WatchedBlock:
+    """Stands on the bus in front of a peripheral and reports the CPU's accesses."""
+
+    def __init__(self, peripheral: Any) -> None:
+        self._peripheral = peripheral
+        self.on_read: dict[int, list[Callable[[], None]]] = {}
+        self.on_write: dict[int, list[Callable[[], None]]] = {}
+
+    def read_uint32(self, offset: int) -> Any:
+        for callback in self.on_read.get(offset, ()):
+            callback()
+        return self._peripheral.read_uint32(offset)
+
+    def write_uint32_atomic(self, offset: int, value: int, atomic_type: int) -> None:
+        self._peripheral.write_uint32_atomic(offset, value, atomic_type)
+        for callback in self.on_write.get(offset, ()):
+            callback()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._peripheral, name)

@@ -1,0 +1,17 @@
+"""Errors that a user can act on. The message names the cause and the cure."""
+
+
+class CellguardError(Exception):
+    exit_status: int
+
+
+class BadInputError(CellguardError, ValueError):
+    """A file, option or value cannot be used."""
+
+    exit_status = 2
+
+
+class UnavailableError(CellguardError):
+    """The target or board cannot be reached or started."""
+
+    exit_status = 3

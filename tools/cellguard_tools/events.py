@@ -1,0 +1,58 @@
+"""What a protector's outputs do."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+from cellguard import engine, faults
+
+
+@dataclass(frozen=True)
+class Event:
+    """The state of all outputs from `t_us` on. `co` and `do` are true while the FET conducts."""
+
+    t_us: int
+    co: bool = False
+    do: bool = False
+    faults: tuple[str, ...] = ()
+    balance: tuple[int, ...] = ()
+    """The cells being bled."""
+    sleep: bool = False
+    vm_pull: Literal["up", "down"] | None = None
+    dout: bool | None = None
+    """None on a part without that pin."""
+
+    def same_state(self, other: Self) -> bool:
+        return self == replace(other, t_us=self.t_us)
+
+
+def decode(t_us: int, status: int, bleeding: int, *, has_dout: bool) -> Event:
+    """The event for the engine's status word and mask of bled cells."""
+    return Event(
+        t_us,
+        co=not status & engine.CO_OFF,
+        do=not status & engine.DO_OFF,
+        faults=tuple(faults.names_in(status)),
+        balance=tuple(cell + 1 for cell in range(bleeding.bit_length()) if bleeding >> cell & 1),
+        sleep=bool(status & engine.ASLEEP),
+        vm_pull="up" if status & engine.VM_UP else "down" if status & engine.VM_DOWN else None,
+        dout=not status & engine.DOUT_LOW if has_dout else None,
+    )
+
+
+def changes(events: Iterable[Event], before: Event | None = None) -> Iterator[Event]:
+    """Keep the last event of each instant, and only if it differs from the one before."""
+    for event in _last_of_each_instant(events):
+        if before is None or not event.same_state(before):
+            yield event
+            before = event
+
+
+def _last_of_each_instant(events: Iterable[Event]) -> Iterator[Event]:
+    held = None
+    for event in events:
+        if held is not None and held.t_us != event.t_us:
+            yield held
+        held = event
+    if held is not None:
+        yield held

@@ -1,0 +1,58 @@
+"""The files that go on a board, and their image in the Pico's filesystem."""
+
+import functools
+import json
+import posixpath
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import littlefs
+import mpy_cross
+
+from cellguard import store
+from cellguard.settings import Settings
+from cellguard_tools import files
+from cellguard_tools.boards import Board
+from cellguard_tools.errors import UnavailableError
+
+FLASH_OFFSET = 0xA0000
+BLOCK_BYTES = 4096
+BLOCKS = 352
+
+
+def board_files(board: Board, settings: Settings) -> dict[str, bytes]:
+    return {
+        **files.start_scripts(),
+        **compiled(files.package_sources()),
+        "board.json": json.dumps(board).encode(),
+        store.FILE_NAME: store.encode(settings),
+    }
+
+
+def compiled(sources: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Compiling here spares the board the time and the memory at every boot."""
+    return {path.removesuffix(".py") + ".mpy": _compile(path, source) for path, source in sources.items()}
+
+
+@functools.cache
+def _compile(path: str, source: bytes) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        module, output = Path(folder, "module.py"), Path(folder, "module.mpy")
+        module.write_bytes(source)
+        process = mpy_cross.run("-march=armv6m", "-s", path, "-o", output, module, stderr=subprocess.PIPE)
+        _, complaint = process.communicate()
+        if process.returncode:
+            raise UnavailableError(f"mpy-cross cannot compile {path}: {complaint.decode().strip()}")
+        return output.read_bytes()
+
+
+def image(contents: Mapping[str, bytes]) -> bytes:
+    volume = littlefs.LittleFS(block_size=BLOCK_BYTES, block_count=BLOCKS, prog_size=256, disk_version=0x20000)
+    for path, data in contents.items():
+        if folder := posixpath.dirname(path):
+            volume.makedirs(folder, exist_ok=True)
+        with volume.open(path, "wb") as file:
+            file.write(data)
+    return bytes(volume.context.buffer)

@@ -1,0 +1,1 @@
+"""Models of what lies between the pack and the firmware."""

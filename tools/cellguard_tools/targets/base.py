@@ -1,0 +1,83 @@
+"""The interface of every target: apply inputs, let time pass, read outputs."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+from cellguard import engine
+from cellguard.settings import Settings
+from cellguard_tools import events
+from cellguard_tools.errors import BadInputError
+from cellguard_tools.events import Event
+from cellguard_tools.inputs import Inputs
+from cellguard_tools.models import terminals
+
+
+class Target(ABC):
+    """A running protector. Time zero is the end of its start-up."""
+
+    def __init__(self, settings: Settings, inputs: Inputs) -> None:
+        self._settings = settings
+        self._has_dout = settings.behaviour.has(engine.DOUT_LOW)
+        self._inputs = self._checked(inputs)
+        self._outputs = Event(0)
+        self._now_us = 0
+
+    @property
+    def now_us(self) -> int:
+        return self._now_us
+
+    @property
+    def inputs(self) -> Inputs:
+        return self._inputs
+
+    @property
+    def outputs(self) -> Event:
+        """The latest event, which is the present state."""
+        return self._outputs
+
+    def apply(self, inputs: Inputs) -> None:
+        """Put `inputs` on the pins. The protector reacts as time passes."""
+        self._inputs = self._checked(inputs)
+        self._drive(terminals.resolve(inputs, self._outputs))
+
+    def set(self, **changes: Any) -> None:
+        """Change some inputs, named as for `Inputs.changed`."""
+        self.apply(self._inputs.changed(**changes))
+
+    def advance(self, duration_us: int) -> list[Event]:
+        """Let time pass and return what the outputs did."""
+        if duration_us < 0:
+            raise BadInputError(f"cannot advance by {duration_us} µs; time only goes forward")
+        until_us = self._now_us + round(duration_us)
+        before = self._outputs
+        seen = []
+        while (event := self._run(until_us)) is not None:
+            self._outputs = event
+            self.apply(self._inputs)  # VM, and with bleeders the taps, depend on the outputs
+            seen.append(event)
+        self._now_us = until_us
+        changes = list(events.changes(seen, before))
+        self._outputs = changes[-1] if changes else before
+        return changes
+
+    def close(self) -> None:  # noqa: B027 (most targets hold nothing)
+        """Release what the target holds."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _checked(self, inputs: Inputs) -> Inputs:
+        if len(inputs.cells_v) != self._settings.cells:
+            raise BadInputError(f"the inputs have {len(inputs.cells_v)} cells, the protector {self._settings.cells}")
+        return inputs
+
+    @abstractmethod
+    def _drive(self, pins: Inputs) -> None:
+        """Put these inputs, with VM and CHSE resolved, on the pins."""
+
+    @abstractmethod
+    def _run(self, until_us: int) -> Event | None:
+        """Run until then and return None, or until the outputs may have changed and return them."""
