@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from cellguard.settings import Settings
 
 CODES = const(4096)
-FAILED = const(1 << 12)  # in place of a code: the conversion did not finish, or flagged an error
 
 # An open tap is pulled to ground by its own divider, or towards a neighbour by a bleeder.
 _GROUNDED_CODE = const(64)
@@ -41,7 +40,8 @@ _CHECK_HIGH = const(6)
 _BLEEDING_SLOT = const(7)
 _WIRE_OPEN_SLOT = const(8)
 _MEASURED_SLOT = const(9)
-_FIRST_CHANNEL = const(10)
+_TROUBLE = const(10)  # not 0 if a conversion of the last scan did not finish, or flagged an error
+_FIRST_CHANNEL = const(11)
 
 _CODE = const(0)
 _GAIN = const(1)
@@ -51,7 +51,8 @@ _START = const(4)  # for the ADC's CS register
 _NEXT_MUX = const(5)  # the next channel's address on the GPIOs
 _CHANNEL_SIZE = const(6)
 
-_ADC_BASE = const(0x4004C000)
+# An address this high would be a big integer, slow to cast, so viper shifts its 4 KB page into place.
+_ADC_PAGE = const(0x4004C)
 _CS = const(0)
 _RESULT = const(1)
 _CS_START = const(0b101)  # EN, START_ONCE
@@ -59,7 +60,7 @@ _CS_READY = const(1 << 8)
 _CS_READY_ERR = const(0b11 << 8)
 _CS_INPUT_SHIFT = const(12)
 _POLLS = const(24)  # twice a conversion's 2 µs
-_SIO_BASE = const(0xD0000000)
+_SIO_PAGE = const(0xD0000)
 _GPIO_OUT_SET = const(5)
 _GPIO_OUT_CLR = const(6)
 
@@ -116,7 +117,6 @@ class AdcFrontEnd:
         adc_input = wiring.get("adc_input", self._board["adc"]["mux_input"])
         self.channels.append((adc_input, wiring.get("mux", 0)))
         record = [0] * _CHANNEL_SIZE
-        record[_CODE] = FAILED
         record[_GAIN] = round(uv_per_code * (1 << _GAIN_BITS))
         record[_SLOT] = slot
         record[_ZERO] = zero
@@ -145,31 +145,30 @@ def _temperature_table(curve: "Curve", pull_up_ohm: float) -> "list[int]":
 @micropython.viper
 def scan(p: ptr32):
     """Sample every channel once. Each scan leaves the multiplexer at the first channel."""
-    adc = ptr32(_ADC_BASE)
-    sio = ptr32(_SIO_BASE)
+    adc = ptr32(int(_ADC_PAGE) << 12)
+    sio = ptr32(int(_SIO_PAGE) << 12)
+    trouble = 0
     at = _FIRST_CHANNEL
     while at < p[_SCAN_END]:
         adc[_CS] = p[at + _START]
+        next_mux = p[at + _NEXT_MUX]
         polls = _POLLS
-        while polls and not adc[_CS] & _CS_READY:
+        while not adc[_CS] & _CS_READY and polls:
             polls -= 1
         # Switch now: the rest of this loop is the multiplexer's settling time.
         sio[_GPIO_OUT_CLR] = p[_MUX_MASK]
-        sio[_GPIO_OUT_SET] = p[at + _NEXT_MUX]
-        p[at] = adc[_RESULT] if adc[_CS] & _CS_READY_ERR == _CS_READY else FAILED
+        sio[_GPIO_OUT_SET] = next_mux
+        trouble |= adc[_CS] ^ _CS_READY
+        p[at] = adc[_RESULT]
         at += _CHANNEL_SIZE
+    p[_TROUBLE] = trouble & _CS_READY_ERR
 
 
 @micropython.viper
 def convert(p: ptr32, t: ptr32):
     """Write the readings into the engine's table `t`. A doubtful scan leaves the old ones."""
     check = p[p[_NTCS_END]]  # _CODE is 0
-    failed = check
-    at = _FIRST_CHANNEL
-    while at < p[_NTCS_END]:
-        failed |= p[at]
-        at += _CHANNEL_SIZE
-    if failed & FAILED or check < p[_CHECK_LOW] or check > p[_CHECK_HIGH]:
+    if p[_TROUBLE] or check < p[_CHECK_LOW] or check > p[_CHECK_HIGH]:
         t[p[_MEASURED_SLOT]] = 0
         return
 

@@ -1,14 +1,19 @@
 """The protection engine: steps one table of integers by the elapsed time.
 
 It knows no part and no hardware. `tables.py` builds the table, a front end fills in the
-readings, and `step` leaves the outputs. Every value in the table stays within 0..2**30,
+readings, and its `stages` leave the outputs. Every value in the table stays within 0..2**30,
 the range in which the RP2040, the Unix port and CPython agree and nothing allocates.
 
 The table is the fixed slots below, then latch, rule and test records that point at each
 other by index. Viper inlines a `const` only within its own module, hence the one file.
+The stages look up no global: that takes from 1 to 30 µs on the RP2040, depending on luck.
 """
 
-from cellguard.compat import const, micropython, ptr32
+from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
+
+if TYPE_CHECKING:
+    from array import array
+    from typing import Callable
 
 MAX_CELLS = const(10)
 GROUP_CELLS = const(5)  # cells 1-5 are the lower group, cells 6-10 the upper
@@ -25,57 +30,60 @@ TEMP0_CK = const(13)  # centikelvin; 0 for an open NTC
 TEMP1_CK = const(14)
 WIRE_OPEN = const(15)
 MEASURED = const(16)  # 1 if the readings above are complete and valid
+NOW_US = const(17)  # when they were taken
 
-# Outputs. STATUS is the union of all latches' words.
-STATUS = const(17)
-CO_ON = const(18)
-DO_ON = const(19)
-BLEEDING = const(20)  # bit n - 1 for cell n
-WAKE_US = const(21)  # with these readings, nothing changes sooner than this
+# Outputs.
+STATUS = const(18)  # the union of all latches' words
+CO_ON = const(19)
+DO_ON = const(20)
+BLEEDING = const(21)  # bit n - 1 for cell n
+WAKE_US = const(22)  # with these readings, nothing changes sooner than this
 
 # Kept by the engine.
-LAST_US = const(22)
-CELL_COUNT = const(23)
-CELLS_FRESH = const(24)  # this step's cell readings can be judged
-LOWER_MAX_UV = const(25)
-LOWER_MIN_UV = const(26)
-UPPER_MAX_UV = const(27)
-UPPER_MIN_UV = const(28)
-MAX_UV = const(29)
-MIN_UV = const(30)
-VDD_UV = const(31)
-FIRST_LATCH = const(32)
-FIRST_LATCH_MEASURED = const(33)  # replaces FIRST_LATCH at the first valid measurement
-ALWAYS = const(34)  # holds 1
+LAST_US = const(23)
+ELAPSED_US = const(24)
+CELLS_FRESH = const(25)  # this step's cell readings can be judged
+LOWER_MAX_UV = const(26)
+LOWER_MIN_UV = const(27)
+UPPER_MAX_UV = const(28)
+UPPER_MIN_UV = const(29)
+MAX_UV = const(30)
+MIN_UV = const(31)
+CELL_COUNT = const(32)
+FIRST_LATCH = const(33)
+FIRST_LATCH_MEASURED = const(34)  # replaces FIRST_LATCH at the first valid measurement
+ALWAYS = const(35)  # holds 1
 
 # Control pins and the guard's flags, each 0 or 1.
-CTLC = const(35)
-CTLD = const(36)
-DOIN = const(37)
-GUARD_DISCHARGE = const(38)
-GUARD_CHARGE = const(39)
-GUARD_STALL = const(40)
+CTLC = const(36)
+CTLD = const(37)
+DOIN = const(38)
+GUARD_DISCHARGE = const(39)
+GUARD_CHARGE = const(40)
+GUARD_STALL = const(41)
 
-# Only for parts that look at single cells or compare with VDD.
-DETAILED = const(41)
-VM_X10_OVER_VDD_UV = const(42)  # signed: 10 * VM - VDD
-VM_X5_OVER_VDD_UV = const(43)
-CHSE_X5_OVER_VDD_UV = const(44)
-OVER_LATCH = const(45)  # the latch that remembers cells above OVER_UV
-OVER_UV = const(46)
-OVER_CELLS = const(47)
-OVER_MAX_UV = const(48)  # the highest of those cells
-UNDER_LATCH = const(49)
-UNDER_UV = const(50)
-UNDER_CELLS = const(51)
-UNDER_MIN_UV = const(52)
-BLEED_US = const(53)
-MEASURE_US = const(54)
-PHASE_LEFT_US = const(55)
-PHASE_CELLS = const(56)  # the cells whose turn it is or was last; 0 while the cycle rests
-PHASE_MEASURING = const(57)
-JUDGED_UV = const(58)  # MAX_CELLS slots: the cells as last read with the bleeders off
-FIXED_SLOTS = const(68)
+# Only for parts that look at single cells and compare with VDD.
+VDD_UV = const(42)
+VM_X10_OVER_VDD_UV = const(43)  # signed: 10 * VM - VDD
+VM_X5_OVER_VDD_UV = const(44)
+CHSE_X5_OVER_VDD_UV = const(45)
+OVER_LATCH = const(46)  # the latch that remembers cells above OVER_UV
+OVER_UV = const(47)
+OVER_CELLS = const(48)
+OVER_MAX_UV = const(49)  # the highest of those cells
+UNDER_LATCH = const(50)
+UNDER_UV = const(51)
+UNDER_CELLS = const(52)
+UNDER_MIN_UV = const(53)
+JUDGED_UV = const(54)  # GROUP_CELLS slots: the cells as last read with the bleeders off
+
+# Only for parts that balance.
+BLEED_US = const(59)
+MEASURE_US = const(60)
+PHASE_LEFT_US = const(61)
+PHASE_CELLS = const(62)  # the cells whose turn it is or was last; 0 while the cycle rests
+PHASE_MEASURING = const(63)
+FIXED_SLOTS = const(64)
 
 # A latch is set while its word is not 0. It listens to its trip rules or to its release rule.
 LATCH_WORD = const(0)
@@ -118,101 +126,87 @@ _ODD_CELLS = const(0b10101)
 _GROUP_MASK = const(0b11111)
 
 
+def stages(table: "array[int]") -> "tuple[Callable[[array[int]], None], ...]":
+    """One step of the engine is to call each of these with `table`, in order."""
+    follow = (_follow_cells,) if table[OVER_LATCH] else ()
+    balance = (_balance,) if table[BLEED_US] else ()
+    return (_survey,) + follow + (_step_latches,) + balance
+
+
 @micropython.viper
-def _survey_cells(t: ptr32):
-    """Find the extremes of both groups and of all cells, and their sum."""
-    cell = 0
-    count = t[CELL_COUNT]
-    total_uv = 0
+def _survey(t: ptr32):
+    """Note the time and, if the cells can be judged, find the extremes of each group and of all."""
+    cell = t[CELL_COUNT]  # viper keeps its first two locals in registers
+    t[ELAPSED_US] = (t[NOW_US] - t[LAST_US]) & CLOCK_MASK
+    t[LAST_US] = t[NOW_US]
+    t[CELLS_FRESH] = 0
+    if not t[MEASURED]:
+        return
+    t[FIRST_LATCH] = t[FIRST_LATCH_MEASURED]
+    if t[WIRE_OPEN] | t[BLEEDING]:
+        return
+    t[CELLS_FRESH] = 1
+
     max_uv = 0
     min_uv = IDLE
-    while cell < count:
+    while cell:
+        cell -= 1
         cell_uv = t[cell]  # CELL_UV is 0
-        total_uv += cell_uv
         if cell_uv > max_uv:
             max_uv = cell_uv
         if cell_uv < min_uv:
             min_uv = cell_uv
-        cell += 1
-        if cell == GROUP_CELLS:
-            t[LOWER_MAX_UV] = max_uv
-            t[LOWER_MIN_UV] = min_uv
+        if not cell - GROUP_CELLS:
+            t[UPPER_MAX_UV] = max_uv
+            t[UPPER_MIN_UV] = min_uv
             max_uv = 0
             min_uv = IDLE
-    t[UPPER_MAX_UV] = max_uv
-    t[UPPER_MIN_UV] = min_uv
-    t[MAX_UV] = max_uv if max_uv > t[LOWER_MAX_UV] else t[LOWER_MAX_UV]
-    t[MIN_UV] = min_uv if min_uv < t[LOWER_MIN_UV] else t[LOWER_MIN_UV]
-    t[VDD_UV] = total_uv
+    t[LOWER_MAX_UV] = max_uv
+    t[LOWER_MIN_UV] = min_uv
+    t[MAX_UV] = max_uv if max_uv > t[UPPER_MAX_UV] else t[UPPER_MAX_UV]
+    t[MIN_UV] = min_uv if min_uv < t[UPPER_MIN_UV] else t[UPPER_MIN_UV]
 
 
 @micropython.viper
-def _add_detail(t: ptr32):
-    """Compare VM and CHSE with VDD, and follow the cells that tripped."""
-    cell = 0
+def _follow_cells(t: ptr32):
+    """Keep each cell's reading, follow the cells that tripped, and compare VM and CHSE with VDD."""
+    cell = t[CELL_COUNT]
+    if t[CELLS_FRESH]:
+        over = t[OVER_CELLS] if t[t[OVER_LATCH] + LATCH_WORD] else 0
+        under = t[UNDER_CELLS] if t[t[UNDER_LATCH] + LATCH_WORD] else 0
+        max_uv = 0
+        min_uv = IDLE
+        total_uv = 0
+        while cell:
+            cell -= 1
+            cell_uv = t[CELL_UV + cell]
+            t[JUDGED_UV + cell] = cell_uv
+            total_uv += cell_uv
+            bit = 1 << cell
+            if cell_uv > t[OVER_UV]:
+                over |= bit
+            elif cell_uv < t[UNDER_UV]:
+                under |= bit
+            if over & bit and cell_uv > max_uv:
+                max_uv = cell_uv
+            if under & bit and cell_uv < min_uv:
+                min_uv = cell_uv
+        t[OVER_CELLS] = over
+        t[OVER_MAX_UV] = max_uv
+        t[UNDER_CELLS] = under
+        t[UNDER_MIN_UV] = min_uv
+        t[VDD_UV] = total_uv
+
     offset_uv = ZERO_UV - t[VDD_UV]
     t[VM_X10_OVER_VDD_UV] = 10 * (t[VM_UV] - ZERO_UV) + offset_uv
     t[VM_X5_OVER_VDD_UV] = 5 * (t[VM_UV] - ZERO_UV) + offset_uv
     t[CHSE_X5_OVER_VDD_UV] = 5 * (t[CHSE_UV] - ZERO_UV) + offset_uv
-    if not t[CELLS_FRESH]:
-        return
-
-    over = t[OVER_CELLS] if t[t[OVER_LATCH]] else 0
-    under = t[UNDER_CELLS] if t[t[UNDER_LATCH]] else 0
-    max_uv = 0
-    min_uv = IDLE
-    while cell < t[CELL_COUNT]:
-        cell_uv = t[CELL_UV + cell]
-        t[JUDGED_UV + cell] = cell_uv
-        bit = 1 << cell
-        if cell_uv > t[OVER_UV]:
-            over |= bit
-        elif cell_uv < t[UNDER_UV]:
-            under |= bit
-        if over & bit and cell_uv > max_uv:
-            max_uv = cell_uv
-        if under & bit and cell_uv < min_uv:
-            min_uv = cell_uv
-        cell += 1
-    t[OVER_CELLS] = over
-    t[OVER_MAX_UV] = max_uv
-    t[UNDER_CELLS] = under
-    t[UNDER_MIN_UV] = min_uv
 
 
 @micropython.viper
-def _balance(t: ptr32, elapsed_us: int):
-    """Bleed the odd cells, measure, bleed the even cells, measure, while any cell wants it."""
-    wanted = (t[STATUS] >> FIRST_WANT_BIT) & _GROUP_MASK
-    bleeding = 0
-    if t[STATUS] & NO_BLEED or not wanted:
-        t[PHASE_CELLS] = 0
-    else:
-        left_us = t[PHASE_LEFT_US] - elapsed_us
-        if not t[PHASE_CELLS]:
-            t[PHASE_CELLS] = _ODD_CELLS
-            t[PHASE_MEASURING] = 0
-            left_us = t[BLEED_US]
-        elif left_us <= 0:
-            if t[PHASE_MEASURING]:
-                t[PHASE_CELLS] ^= _GROUP_MASK
-            t[PHASE_MEASURING] ^= 1
-            left_us = t[MEASURE_US] if t[PHASE_MEASURING] else t[BLEED_US]
-        t[PHASE_LEFT_US] = left_us
-        if left_us < t[WAKE_US]:
-            t[WAKE_US] = left_us
-        if not t[PHASE_MEASURING]:
-            bleeding = wanted & t[PHASE_CELLS]
-    if bleeding != t[BLEEDING]:
-        t[BLEEDING] = bleeding
-        t[WAKE_US] = 0
-
-
-@micropython.viper
-def _step_latches(t: ptr32, elapsed: int):
+def _step_latches(t: ptr32):
     """Run every listening rule's tests and timer, and fire those that are due."""
-    test = 0  # viper keeps its first two locals in registers
-    elapsed_us = elapsed
+    test = 0
     wake_us = IDLE
     status = 0
     latch = t[FIRST_LATCH]
@@ -232,7 +226,7 @@ def _step_latches(t: ptr32, elapsed: int):
                 continue
 
             left_us = t[rule + RULE_LEFT_US]
-            left_us = t[rule + RULE_DELAY_US] if left_us == IDLE else left_us - elapsed_us
+            left_us = t[rule + RULE_DELAY_US] if left_us == IDLE else left_us - t[ELAPSED_US]
             if left_us > 0:
                 if left_us < wake_us:
                     wake_us = left_us
@@ -261,20 +255,28 @@ def _step_latches(t: ptr32, elapsed: int):
 
 
 @micropython.viper
-def step(table: object, now_us: int):
-    """Judge the readings in `table`, taken at `now_us`, and update its outputs."""
-    t = ptr32(table)
-    elapsed_us = (now_us - t[LAST_US]) & CLOCK_MASK
-    t[LAST_US] = now_us
-
-    t[CELLS_FRESH] = 0
-    if t[MEASURED]:
-        t[FIRST_LATCH] = t[FIRST_LATCH_MEASURED]
-        if not t[WIRE_OPEN] | t[BLEEDING]:
-            t[CELLS_FRESH] = 1
-            _survey_cells(table)
-    if t[DETAILED]:
-        _add_detail(table)
-    _step_latches(table, elapsed_us)
-    if t[BLEED_US]:
-        _balance(table, elapsed_us)
+def _balance(t: ptr32):
+    """Bleed the odd cells, measure, bleed the even cells, measure, while any cell wants it."""
+    wanted = (t[STATUS] >> FIRST_WANT_BIT) & _GROUP_MASK
+    bleeding = 0
+    if t[STATUS] & NO_BLEED or not wanted:
+        t[PHASE_CELLS] = 0
+    else:
+        left_us = t[PHASE_LEFT_US] - t[ELAPSED_US]
+        if not t[PHASE_CELLS]:
+            t[PHASE_CELLS] = _ODD_CELLS
+            t[PHASE_MEASURING] = 0
+            left_us = t[BLEED_US]
+        elif left_us <= 0:
+            if t[PHASE_MEASURING]:
+                t[PHASE_CELLS] ^= _GROUP_MASK
+            t[PHASE_MEASURING] ^= 1
+            left_us = t[MEASURE_US] if t[PHASE_MEASURING] else t[BLEED_US]
+        t[PHASE_LEFT_US] = left_us
+        if left_us < t[WAKE_US]:
+            t[WAKE_US] = left_us
+        if not t[PHASE_MEASURING]:
+            bleeding = wanted & t[PHASE_CELLS]
+    if bleeding != t[BLEEDING]:
+        t[BLEEDING] = bleeding
+        t[WAKE_US] = 0

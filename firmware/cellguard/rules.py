@@ -60,7 +60,8 @@ class Behaviour:
     """All that one chip does with given settings.
 
     `tripped_mv` is for parts whose release looks at the cells that tripped: the levels beyond
-    which a cell counts as one, for overcharge and for overdischarge.
+    which a cell counts as one, for overcharge and for overdischarge. It also makes the engine
+    keep the signals for single cells and VDD, which balancing needs.
     """
 
     def __init__(

@@ -42,18 +42,16 @@ def build(behaviour: Behaviour, cells: int, *, guarded: bool = False) -> "array[
 
     t[e.ALWAYS] = 1
     t[e.CELL_COUNT] = cells
-    t[e.LOWER_MIN_UV] = e.IDLE  # a short pack never fills a group
+    t[e.UPPER_MIN_UV] = e.IDLE  # a short pack has no upper group
     t[e.STATUS] = BOTH_OFF
     # Until there is something to judge, only the firmware's own latches run.
     t[e.FIRST_LATCH] = builder.latch_at[faults.STALL]
     t[e.FIRST_LATCH_MEASURED] = e.FIXED_SLOTS
     if behaviour.tripped_mv:
-        t[e.DETAILED] = 1
         t[e.OVER_LATCH] = builder.latch_at[faults.OVERCHARGE]
         t[e.UNDER_LATCH] = builder.latch_at[faults.OVERDISCHARGE]
         t[e.OVER_UV], t[e.UNDER_UV] = (round(mv * 1000) for mv in behaviour.tripped_mv)
     if behaviour.balancing:
-        t[e.DETAILED] = 1
         t[e.BLEED_US] = behaviour.balancing.bleed_us
         t[e.MEASURE_US] = behaviour.balancing.measure_us
     return array("I", t)

@@ -141,22 +141,20 @@ class Pico:
     def pio_flags(self) -> int:
         return int(self._mcu.pio[0].irq)
 
-    def on_pio_read(self, offset: int, callback: Callable[[], None]) -> None:
-        self._pio0.on_read.setdefault(offset, []).append(callback)
-
     def on_pio_write(self, offset: int, callback: Callable[[], None]) -> None:
         self._pio0.on_write.setdefault(offset, []).append(callback)
 
     def on_timer_interrupt(self, callback: Callable[[], None]) -> None:
-        """Called as a timer alarm raises its interrupt."""
+        """Called whenever the timer's interrupt is found raised."""
         timer = self._mcu.timer
-        fire = timer._fire_alarm
+        update = timer._check_interrupts
 
-        def fired(index: int) -> None:
-            fire(index)
-            callback()
+        def updated() -> None:
+            update()
+            if timer.int_status:
+                callback()
 
-        timer._fire_alarm = fired
+        timer._check_interrupts = updated
 
     @property
     def exception_number(self) -> int:
@@ -191,22 +189,14 @@ class Pico:
 
 
 class _WatchedBlock:
-    """Stands on the bus in front of a peripheral and reports the CPU's accesses."""
+    """Stands on the bus in front of a peripheral and reports the CPU's writes."""
 
     def __init__(self, peripheral: Any) -> None:
         self._peripheral = peripheral
-        self.on_read: dict[int, list[Callable[[], None]]] = {}
+        self.read_uint32 = peripheral.read_uint32
         self.on_write: dict[int, list[Callable[[], None]]] = {}
-
-    def read_uint32(self, offset: int) -> Any:
-        for callback in self.on_read.get(offset, ()):
-            callback()
-        return self._peripheral.read_uint32(offset)
 
     def write_uint32_atomic(self, offset: int, value: int, atomic_type: int) -> None:
         self._peripheral.write_uint32_atomic(offset, value, atomic_type)
         for callback in self.on_write.get(offset, ()):
             callback()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._peripheral, name)

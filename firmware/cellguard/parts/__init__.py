@@ -1,26 +1,35 @@
 """The parts, one file a datasheet. Lines marked (R) are rulings, explained in docs/parts.md."""
 
 from cellguard.options import SettingError
-from cellguard.parts import fh8254, hm8250a, hm8256
 from cellguard.settings import Part
 
-ALL = hm8250a.PARTS + fh8254.PARTS + hm8256.PARTS
+_FAMILIES = ("HM8250A", "FH8254", "HM8256")
+_PACKAGES = ("C", "S", "T")  # FH8254's last letter
+_UNPUBLISHED = ("HM8256AAD", "HM8256AAK", "HM8256BAA")
+
+
+def every() -> "list[Part]":
+    return [part for family in _FAMILIES for part in _variants(family)]
 
 
 def find(name: str) -> Part:
     """The part of this name, in any letter case, with or without the dash and the package letter."""
     wanted = _plain(name)
-    if wanted[:6] == "FH8254" and len(wanted) == 8 and wanted[7] in fh8254.PACKAGES:
+    if wanted.startswith("FH8254") and wanted[7:] in _PACKAGES:
         wanted = wanted[:7]
-    for part in ALL:
+    family = [part for family in _FAMILIES if wanted.startswith(family) for part in _variants(family)]
+    for part in family:
         if _plain(part.name) == wanted:
             return part
 
-    family = [part for part in ALL if part.name[:6] == wanted[:6]]
-    choices = ", ".join(part.name for part in family or ALL)
-    if wanted[:6] == "HM8256" and wanted[6:] in hm8256.UNPUBLISHED:
-        raise SettingError(f"HM8256-{wanted[6:]} has no published figures; choose from {choices}")
-    raise SettingError(f"unknown part '{name}'; choose from {choices}")
+    problem = f"{name.upper()} has no published figures" if wanted in _UNPUBLISHED else f"unknown part '{name}'"
+    raise SettingError(f"{problem}; choose from {', '.join(part.name for part in family or every())}")
+
+
+def _variants(family: str) -> "list[Part]":
+    # Imported on demand: a board boots sooner with only its own part.
+    variants: "list[Part]" = __import__("cellguard.parts." + family.lower(), None, None, ["PARTS"]).PARTS
+    return variants
 
 
 def _plain(name: str) -> str:

@@ -9,8 +9,6 @@ from cellguard.options import Capacitor, Choice, Number, Resistor, SettingError
 from cellguard.rules import BOTH_OFF, MS, SECOND, Behaviour, Latch, Release, Trip
 from cellguard.settings import Part, Settings
 
-PACKAGES = "CST"
-
 # fmt: off
 _VARIANTS = (
     #     V_OC  V_OCR V_OD  V_ODR

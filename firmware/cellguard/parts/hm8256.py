@@ -9,8 +9,6 @@ from cellguard.options import Capacitor, Choice, Number
 from cellguard.rules import BOTH_OFF, MS, SECOND, Balancing, Behaviour, Latch, Release, Trip, follow
 from cellguard.settings import Part, Settings
 
-UNPUBLISHED = ("AAD", "AAK", "BAA")
-
 # fmt: off
 _VARIANTS = (
     #       V_CV  V_CRV V_DV  V_DRV V_DC1 V_CC1 V_DC2 V_CC2 T_L T_H V_OB

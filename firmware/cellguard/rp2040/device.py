@@ -45,11 +45,12 @@ class Device:
     def __init__(self) -> None:
         settings = store.decode(_read(store.FILE_NAME))
         board = json.loads(_read(BOARD_FILE))
-        self._guard = Guard(board, settings.behaviour)
+        self._table = tables.build(settings.behaviour, settings.cells, guarded=True)
+        table_address = uctypes.addressof(self._table)
+        self._guard = Guard(board, settings.behaviour, table_address)
         self._settled_ms = time.ticks_add(time.ticks_ms(), board["sense"]["level_settling_ms"])
         self._co, self._do = Pin(board["pins"]["co"]), Pin(board["pins"]["do"])
-        self._pins = pins.set_up(board, settings)
-        self._table = tables.build(settings.behaviour, settings.cells, guarded=True)
+        self._pins = pins.set_up(board, settings, table_address)
         self._timer = Timer()
 
         front_end = adc.AdcFrontEnd(board, settings)
@@ -61,7 +62,7 @@ class Device:
         adc.scan(self._adc)  # puts the multiplexer at the first channel
 
         # For a debugger, which can then watch the engine without disturbing it.
-        mem32[_WATCHDOG_SCRATCH0] = uctypes.addressof(self._table)
+        mem32[_WATCHDOG_SCRATCH0] = table_address
 
     def run(self) -> None:
         """Protect until Ctrl-C or an error."""
@@ -90,5 +91,4 @@ class Device:
 
 @micropython.viper
 def _disarm_watchdog():
-    enable = 1
-    ptr32(_WATCHDOG_CTRL_CLEAR)[0] = enable << _WATCHDOG_ENABLE_BIT
+    ptr32(_WATCHDOG_CTRL_CLEAR)[0] = int(1) << _WATCHDOG_ENABLE_BIT

@@ -27,7 +27,7 @@ _STALL_HZ = const(8_000)
 _STALL_CYCLES = const(27)  # with the two cycles to trip: 3.6 to 3.8 ms
 _LEVEL_HZ = const(30_000)  # leaves the PWM 12 bits
 
-_PIO0_BASE = const(0x50200000)
+_PIO0_PAGE = const(0x50200)
 _DRIVER_FIFO = const(0x01C // 4)
 _FLAGS = const(0x030 // 4)
 _STALL_INSTR = const(0x108 // 4)
@@ -38,7 +38,7 @@ _PULL = const(0x80A0)
 _SET_Y = const(0xE040)
 _FILL_Y = const(0xA04B)  # mov y, ~null
 
-# What the tick needs of the engine's table, and what it saw last.
+# The plan: addresses in the engine's table, and the flags that this tick has seen.
 _FLAG_SLOTS = const(0)
 _CO_SLOT = const(1)
 _DO_SLOT = const(2)
@@ -48,7 +48,7 @@ _SEEN = const(3)
 class Guard:
     """Sets the comparators' levels. Once they have settled, `arm` takes over the pins."""
 
-    def __init__(self, board: "dict[str, Any]", behaviour: "Behaviour") -> None:
+    def __init__(self, board: "dict[str, Any]", behaviour: "Behaviour", table_address: int) -> None:
         self._board = board
         self._co, self._do = Pin(board["pins"]["co"]), Pin(board["pins"]["do"])
         self._watches = [
@@ -57,7 +57,8 @@ class Guard:
             for trip in latch.trips
             if trip.fast
         ]
-        self.plan = array("I", (engine.GUARD_DISCHARGE, engine.CO_ON, engine.DO_ON, 0))
+        slots = (engine.GUARD_DISCHARGE, engine.CO_ON, engine.DO_ON)
+        self.plan = array("I", [table_address + 4 * slot for slot in slots] + [0])
 
     def _prepare(self, trip: "Trip", effects: int) -> "tuple[int, Pin, Pin, int]":
         slot, level_uv = tables.fast_level(trip)
@@ -71,7 +72,7 @@ class Guard:
 
     def arm(self) -> None:
         """Both FETs stay off until the first command."""
-        mem32[_PIO0_BASE + 4 * _FLAGS] = 0xFF  # flags outlive a soft reset
+        mem32[(_PIO0_PAGE << 12) + 4 * _FLAGS] = 0xFF  # flags outlive a soft reset
         machines = []
         for number, comparator, other_fet, delay_us in self._watches:
             watcher = rp2.StateMachine(
@@ -90,31 +91,31 @@ class Guard:
         stall = rp2.StateMachine(_STALL_SM, guard_pio.tick_watcher, freq=_STALL_HZ, set_base=self._co)
         stall.exec(_FILL_Y)  # nothing to time before the first tick
         driver = rp2.StateMachine(_DRIVER_SM, guard_pio.driver, out_base=self._co)
-        mem32[_PIO0_BASE + _DRIVER_EXECCTRL] |= _STATUS_IS_FIFO_EMPTY
+        mem32[(_PIO0_PAGE << 12) + _DRIVER_EXECCTRL] |= _STATUS_IS_FIFO_EMPTY
         for machine in machines + [stall, driver]:
             machine.active(1)
 
 
 @micropython.viper
-def read(p: ptr32, t: ptr32):
+def read(p: ptr32):
     """Tell the engine which watchers have tripped."""
-    flags = ptr32(_PIO0_BASE)[_FLAGS]
+    flags = ptr32(int(_PIO0_PAGE) << 12)[_FLAGS]
     p[_SEEN] = flags
-    slot = p[_FLAG_SLOTS]
-    t[slot + _DISCHARGE_SM] = (flags >> (_FIRST_FLAG + _DISCHARGE_SM)) & 1
-    t[slot + _CHARGE_SM] = (flags >> (_FIRST_FLAG + _CHARGE_SM)) & 1
-    t[slot + _STALL_SM] = (flags >> (_FIRST_FLAG + _STALL_SM)) & 1
+    slots = ptr32(p[_FLAG_SLOTS])
+    slots[_DISCHARGE_SM] = (flags >> (_FIRST_FLAG + _DISCHARGE_SM)) & 1
+    slots[_CHARGE_SM] = (flags >> (_FIRST_FLAG + _CHARGE_SM)) & 1
+    slots[_STALL_SM] = (flags >> (_FIRST_FLAG + _STALL_SM)) & 1
 
 
 @micropython.viper
-def drive(p: ptr32, t: ptr32):
+def drive(p: ptr32):
     """Send the heartbeat and the engine's verdict, and only then acknowledge the trips it has seen.
 
     The driver does not look again at a flag it has passed. That is safe because a command that
     acknowledges the second or third flag always has both FETs off.
     """
-    pio = ptr32(_PIO0_BASE)
+    pio = ptr32(int(_PIO0_PAGE) << 12)
     pio[_STALL_INSTR] = _SET_Y | _STALL_CYCLES
-    pio[_DRIVER_FIFO] = t[p[_CO_SLOT]] | t[p[_DO_SLOT]] << 1
+    pio[_DRIVER_FIFO] = ptr32(p[_CO_SLOT])[0] | ptr32(p[_DO_SLOT])[0] << 1
     if p[_SEEN]:
         pio[_FLAGS] = p[_SEEN]

@@ -2,54 +2,47 @@
 
 from array import array
 
-from machine import Timer
+import uctypes
+from machine import Timer, mem32
 
-from cellguard.adc import convert, scan
+from cellguard import adc, engine
 from cellguard.compat import const, micropython, ptr32
-from cellguard.engine import step
-from cellguard.rp2040.guard import drive as drive_guard
-from cellguard.rp2040.guard import read as read_guard
-from cellguard.rp2040.pins import drive as drive_pins
-from cellguard.rp2040.pins import read as read_pins
+from cellguard.rp2040 import guard, pins
 
 TICK_US = const(500)
 
-_TIMER_RAW_LOW = const(0x40054028)
+_TIMER_PAGE = const(0x40054)
+_RAW_LOW = const(0x28 // 4)
 _CLOCK_MASK = const((1 << 30) - 1)
-
-# Globals, because viper reaches them faster than an object's attributes.
-_table = _adc = _guard = _pins = array("I")
-_clock_us = array("I", (0,))
 
 
 def start(
-    timer: Timer, table: "array[int]", adc: "array[int]", guard: "array[int]", pins: "array[int]"
+    timer: Timer, table: "array[int]", adc_plan: "array[int]", guard_plan: "array[int]", pin_plan: "array[int]"
 ) -> None:
-    """Run the engine's `table` on `timer`, with the plans of the front end, guard and pins."""
-    global _table, _adc, _guard, _pins
-    _table, _adc, _guard, _pins = table, adc, guard, pins
-    _set_clock()
-    timer.init(freq=1_000_000 // TICK_US, callback=_tick, hard=True)
+    """Run the engine's `table` on `timer`."""
+    table[engine.NOW_US] = table[engine.LAST_US] = mem32[(_TIMER_PAGE << 12) + 4 * _RAW_LOW] & _CLOCK_MASK
+    clock_address = uctypes.addressof(table) + 4 * engine.NOW_US
+    # Unpacking a tuple takes a steady microsecond or two, where each global could take thirty.
+    code = adc.scan, adc.convert, pins.read, guard.read, engine.stages(table), guard.drive, pins.drive
+    data = clock_address, table, adc_plan, guard_plan, pin_plan
 
+    @micropython.viper
+    def tick(_timer: object):
+        scan, convert, read_pins, read_guard, stages, drive_guard, drive_pins = code
+        clock_address, table, adc_plan, guard_plan, pin_plan = data
 
-@micropython.viper
-def _set_clock():
-    ptr32(_clock_us)[0] = ptr32(_TIMER_RAW_LOW)[0] & _CLOCK_MASK
+        # Time moves in whole ticks, so that jitter cannot add a tick to a delay.
+        now_us = ptr32(int(clock_address))
+        behind_us = (ptr32(int(_TIMER_PAGE) << 12)[_RAW_LOW] - now_us[0]) & _CLOCK_MASK
+        now_us[0] = (now_us[0] + behind_us - behind_us % TICK_US) & _CLOCK_MASK
 
+        scan(adc_plan)
+        convert(adc_plan, table)
+        read_pins(pin_plan)
+        read_guard(guard_plan)
+        for stage in stages:
+            stage(table)
+        drive_guard(guard_plan)
+        drive_pins(pin_plan)
 
-@micropython.viper
-def _tick(_timer: object):
-    # Time moves in whole ticks, so that jitter cannot add a tick to a delay.
-    clock = ptr32(_clock_us)
-    behind_us = (ptr32(_TIMER_RAW_LOW)[0] - clock[0]) & _CLOCK_MASK
-    now_us = (clock[0] + behind_us - behind_us % TICK_US) & _CLOCK_MASK
-    clock[0] = now_us
-
-    table = _table
-    scan(_adc)
-    convert(_adc, table)
-    read_pins(_pins, table)
-    read_guard(_guard, table)
-    step(table, now_us)
-    drive_guard(_guard, table)
-    drive_pins(_pins, table)
+    timer.init(freq=1_000_000 // TICK_US, callback=tick, hard=True)

@@ -19,7 +19,6 @@ from cellguard_tools.models.pico_adc import PicoAdcModel
 from cellguard_tools.targets.base import Target
 
 GUARD_COMMAND_REGISTER = 0x01C  # in PIO 0; every tick writes it
-GUARD_FLAGS_REGISTER = 0x030
 
 _TABLE_POINTER = 0x4005800C  # watchdog scratch 0
 _FIRST_GUARD_FLAG = 4

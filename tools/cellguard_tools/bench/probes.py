@@ -1,0 +1,67 @@
+"""Probes that watch the emulated chip from outside, so that they cost the firmware nothing."""
+
+from array import array
+
+from cellguard import engine, tables
+from cellguard.settings import Settings
+from cellguard_tools.emulator import Pico
+from cellguard_tools.targets.rp2040 import GUARD_COMMAND_REGISTER, Rp2040Target
+
+_TIMER_EXCEPTION = 16 + 3  # MicroPython's timers use alarm 3
+_POLL_NS = 200
+
+
+class InterruptProbe:
+    """Times every timer interrupt from its entry until it returns."""
+
+    def __init__(self, pico: Pico) -> None:
+        self.longest_ns = 0
+        self.tick_times_ns: list[int] = []
+        self._pico = pico
+        self._entered_ns: int | None = None
+        self._polling = False
+        self._poll_in = pico.alarm(self._poll)
+        pico.on_timer_interrupt(self._raised)
+        pico.on_pio_write(GUARD_COMMAND_REGISTER, lambda: self.tick_times_ns.append(pico.now_ns))
+
+    def _raised(self) -> None:
+        if not self._polling:
+            self._polling = True
+            self._poll_in(_POLL_NS)
+
+    def _poll(self) -> None:
+        inside = self._pico.exception_number == _TIMER_EXCEPTION
+        if inside and self._entered_ns is None:
+            self._entered_ns = self._pico.now_ns - _POLL_NS  # both ends are rounded outwards
+        elif not inside and self._entered_ns is not None:
+            self.longest_ns = max(self.longest_ns, self._pico.now_ns - self._entered_ns)
+            self._entered_ns, self._polling = None, False
+            return
+        self._poll_in(_POLL_NS)
+
+
+class EngineRecorder:
+    """Keeps the engine's table as it stood before each step that did something new."""
+
+    def __init__(self, target: Rp2040Target, settings: Settings) -> None:
+        self.tables: list[bytes] = []
+        self._target = target
+        self._slots = len(tables.build(settings.behaviour, settings.cells, guarded=True))
+        self._last = self._read()
+        self._follow_up = False
+        target.pico.on_pio_write(GUARD_COMMAND_REGISTER, self._after_step)
+
+    def _read(self) -> "array[int]":
+        return array("I", self._target.pico.read_ram(self._target.table_address(), 4 * self._slots))
+
+    def _after_step(self) -> None:
+        before, after = self._last, self._read()
+        new = not after[engine.WAKE_US]  # a rule fired
+        for inputs in (slice(engine.CELL_UV, engine.NOW_US), slice(engine.CTLC, engine.GUARD_STALL + 1)):
+            new |= before[inputs] != after[inputs]
+            before[inputs] = after[inputs]
+        before[engine.NOW_US] = after[engine.NOW_US]
+        # Timers start in one step and first count in the next. The steps after that are alike.
+        if new or self._follow_up:
+            self.tables.append(before.tobytes())
+        self._last, self._follow_up = after, new

@@ -1,0 +1,93 @@
+"""A stimulus that trips and releases every fault that a part has."""
+
+from typing import Any
+
+from cellguard import faults
+from cellguard.options import Capacitor
+from cellguard.rules import MS
+from cellguard.settings import Settings
+from cellguard_tools.configure import healthy_cell_v
+from cellguard_tools.inputs import Inputs
+from cellguard_tools.playback import Row
+
+_MARGIN_US = 5 * MS
+_CURRENT_LEVELS = (
+    (faults.DISCHARGE_OC1, "oc1_mv"),
+    (faults.DISCHARGE_OC2, "oc2_mv"),
+    (faults.SHORT_CIRCUIT, "short_mv"),
+    (faults.CHARGE_OC1, "charge_oc1_mv"),
+    (faults.CHARGE_OC2, "charge_oc2_mv"),
+)
+_TEMPERATURES = (faults.CHARGE_HOT, faults.CHARGE_COLD, faults.DISCHARGE_HOT, faults.DISCHARGE_COLD)
+
+
+def hurried(settings: Settings) -> Settings:
+    """Every capacitor that the user left alone, at a tenth: the tick does the same work, less often."""
+    smaller = {
+        key: option.show(option.default / 10) for key, option in settings.part.options if isinstance(option, Capacitor)
+    }
+    return Settings(settings.part, settings.cells, smaller | settings.changes)
+
+
+def tour(settings: Settings) -> list[Row]:
+    t = _Tour(settings)
+    top = f"cell{settings.cells}_v"
+    over_v, under_v = (settings.ov_mv + 100) / 1000, (settings.uv_mv - 100) / 1000
+
+    t.hold()
+    t.visit(faults.OVERCHARGE, cell1_v=over_v)
+    t.visit(faults.OVERDISCHARGE, **{top: under_v})
+    for name, key in _CURRENT_LEVELS:
+        if name in t.delays_us:
+            t.visit(name, sense_mv=settings[key] + (10 if settings[key] > 0 else -10))
+    t.visit(faults.OPEN_WIRE, open_taps=(2,))
+    t.visit(faults.NTC_OPEN, temp0_c=None)
+
+    # Now pile the faults up, for the busiest ticks. A dead cell lasts long enough for sleep.
+    t.hold(faults.OVERCHARGE, faults.OVERDISCHARGE, **{"cell1_v": over_v, "cell2_v": under_v, top: 0.5})
+    t.hold(*_TEMPERATURES, temp0_c=120, temp1_c=-30)
+    t.hold(*_TEMPERATURES, temp0_c=-30, temp1_c=120)
+    t.hold(*_TEMPERATURES, temp_c=25)
+    t.hold(faults.CHARGE_OC1, sense_mv=settings.charge_oc1_mv - 10, vm_v=-2)
+    t.hold(faults.DISCHARGE_OC2, sense_mv=settings.oc2_mv + 10, ctlc=False, ctld=False, doin=False)
+    # Between each trip and release level, every release path has to be tried.
+    t.hold(sense_mv=0, cell1_v=(settings.ov_mv - 20) / 1000, cell_v=(settings.uv_mv + 20) / 1000)
+    t.hold(vm_v=0)
+    t.recover(*t.delays_us.keys() - _TEMPERATURES, vm_v=0, chse_v=1)
+    t.recover()
+    return [*t.rows, Row(t.now_us, t.rest)]
+
+
+class _Tour:
+    def __init__(self, settings: Settings) -> None:
+        self.rest = Inputs((healthy_cell_v(settings),) * settings.cells)
+        self.rows = [Row(0, self.rest)]
+        self.now_us = 0
+        self.delays_us = {
+            trip.name: (trip.delay_us, latch.release.delay_us)
+            for latch in settings.behaviour.latches
+            for trip in latch.trips
+            if trip.name in faults.NAMES
+        }
+        balancing = settings.behaviour.balancing
+        self._stretch_us = 2 * balancing.bleed_us if balancing else 0
+
+    def visit(self, name: str, **changes: Any) -> None:
+        if name in self.delays_us:
+            self.hold(name, **changes)
+            self.recover(name)
+
+    def hold(self, *names: str, **changes: Any) -> None:
+        """Change the inputs and wait for these faults to trip."""
+        self._add(self.rows[-1].inputs.changed(**changes), names, 0)
+
+    def recover(self, *names: str, **changes: Any) -> None:
+        """Go back to rest and wait for these faults to release."""
+        self._add(self.rest.changed(**changes), names, 1)
+
+    def _add(self, inputs: Inputs, names: tuple[str, ...], which: int) -> None:
+        self.rows.append(Row(self.now_us, inputs))
+        wait_us = max((self.delays_us[name][which] for name in names if name in self.delays_us), default=0)
+        if faults.OVERCHARGE in names:
+            wait_us += self._stretch_us
+        self.now_us += -(-wait_us // MS) * MS + _MARGIN_US

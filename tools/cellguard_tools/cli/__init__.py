@@ -1,0 +1,30 @@
+"""The command `cellguard`. Each subcommand has its own module."""
+
+import sys
+
+import typer
+
+from cellguard_tools.cli import bench, parts, run, runtime
+from cellguard_tools.cli.console import tell
+from cellguard_tools.errors import CellguardError
+
+app = typer.Typer(
+    help="Make an RP2040, or this computer, behave as a lithium pack's protection IC.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(parts.parts)
+app.command()(run.run)
+app.command()(bench.bench)
+app.add_typer(runtime.app, name="runtime")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="cellguard")
+    except CellguardError as error:
+        tell(f"cellguard: {error}")
+        sys.exit(error.exit_status)

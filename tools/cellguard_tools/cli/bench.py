@@ -1,0 +1,48 @@
+"""`cellguard bench`."""
+
+import json
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from cellguard_tools import boards
+from cellguard_tools.cli import console, options
+from cellguard_tools.configure import configure
+from cellguard_tools.errors import BadInputError
+
+_LINES = (
+    ("tick_us", "Tick", "µs"),
+    ("isr_max_us", "Whole interrupt, worst case", "µs"),
+    ("engine_max_us", "Engine, worst case", "µs"),
+    ("engine_bytecode_us", "The same engine as bytecode", "µs"),
+    ("fast_trip_us", "Fast trip, step to pin", "µs"),
+    ("heap_free_bytes", "Heap free", "bytes"),
+    ("boot_ms", "Reset to protection running", "ms"),
+)
+
+
+def bench(
+    part: options.Part = "HM8250A",
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    board: Annotated[str, typer.Option(metavar="NAME", help="The board to emulate.")] = boards.DEFAULT,
+    target: Annotated[str, typer.Option(metavar="NAME", help="Only rp2040 can be measured.")] = "rp2040",
+    as_json: options.Json = False,
+) -> None:
+    """Measure interrupt time, fast-trip delay, RAM and boot time on the emulated RP2040."""
+    from cellguard_tools.bench.measure import measure  # loads the emulator
+
+    if target.lower() != "rp2040":
+        raise BadInputError(f"bench measures the emulated RP2040, not '{target}'; leave --target out")
+    settings = configure(part, cells, options.parse_changes(changes))
+    with console.progress("Measuring") as show_progress:
+        figures = asdict(measure(settings, boards.load(board), show_progress))
+    if as_json:
+        subject = {"part": settings.part.name, "cells": settings.cells, "board": board.lower(), "emulated": True}
+        print(json.dumps(subject | figures))
+        return
+    print(f"{settings.part.name}, {settings.cells} cells, {board.lower()}, on the emulated RP2040 at 125 MHz")
+    for key, label, unit in _LINES:
+        print(f"  {label:<28} {figures[key]!s:>7} {unit}")
+    print(f"Over {figures['ticks']} ticks that trip and release {', '.join(figures['faults'])}.")

@@ -1,0 +1,29 @@
+"""Results go to standard output; messages and progress to standard error."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import Progress
+
+
+def output() -> Console:
+    """Wide where it is not a terminal, so that a piped table is not wrapped."""
+    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
+
+
+def tell(message: str) -> None:
+    """A message may quote a user's file, so nothing in it may act on the terminal."""
+    print("".join(char if char.isprintable() else ascii(char)[1:-1] for char in message), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress(label: str, *, wanted: bool = True) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal. Yields a function that takes the share done."""
+    shown = wanted and sys.stderr.isatty()
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=not shown, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        task = bar.add_task(label, total=1)
+        yield lambda done: bar.update(task, completed=done)

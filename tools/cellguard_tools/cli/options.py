@@ -1,0 +1,26 @@
+"""The options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+from cellguard_tools.errors import BadInputError
+
+Part = Annotated[str, typer.Option("--part", metavar="NAME", help="The part to be; `cellguard parts` lists them.")]
+Cells = Annotated[int | None, typer.Option("--cells", metavar="N", help="How many cells the pack has.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; `cellguard parts NAME` lists them. Repeatable."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def parse_changes(pairs: list[str] | None) -> dict[str, str]:
+    """The last value given for a key counts."""
+    changes = {}
+    for pair in pairs or []:
+        key, _, value = pair.partition("=")
+        if not key.strip() or not value.strip():
+            raise BadInputError(f"--set takes KEY=VALUE, such as ov_mv=4200, not '{pair}'")
+        changes[key.strip().lower()] = value
+    return changes

@@ -1,0 +1,79 @@
+"""`cellguard parts`."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.table import Table
+
+from cellguard import parts as catalogue
+from cellguard.settings import Settings
+from cellguard_tools.cli import console, options
+from cellguard_tools.configure import configure
+from cellguard_tools.describe import describe
+from cellguard_tools.errors import BadInputError
+
+_LISTED = ("ov_mv", "ov_release_mv", "uv_mv", "uv_release_mv", "oc1_mv")
+
+
+def parts(
+    name: Annotated[str | None, typer.Argument(metavar="[PART]", help="The part to show.")] = None,
+    part: Annotated[str | None, typer.Option("--part", metavar="NAME", help="The same as PART.")] = None,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the parts, or show one's thresholds, delays and settings."""
+    if name := name or part:
+        details = describe(configure(name, cells, options.parse_changes(changes)))
+        if as_json:
+            print(json.dumps(details))
+        else:
+            _show(details)
+    elif changes or cells is not None:
+        raise BadInputError("--set and --cells need a part: `cellguard parts NAME --set KEY=VALUE`")
+    elif as_json:
+        print(json.dumps([describe(Settings(each)) for each in catalogue.every()]))
+    else:
+        table = _table("part", "cells", *_LISTED)
+        for each in catalogue.every():
+            table.add_row(each.name, each.cell_counts(), *(f"{Settings(each)[key]:g}" for key in _LISTED))
+        console.output().print(table)
+
+
+def _show(details: dict[str, Any]) -> None:
+    out = console.output()
+    ntc = f", NTC {details['ntc']}" if details["ntc"] else ""
+    out.print(f"{details['part']}: {', '.join(map(str, details['cells']))} cells{ntc}", style="bold")
+    for kind in ("fault", "state"):
+        table = _table(kind, "when", "for", "effect", "until", "for")
+        for column in (0, 2, 5):
+            table.columns[column].no_wrap = True
+        for row in details[kind + "s"]:
+            effects = ", ".join([f"{fet} off" for fet in row["off"]] + row["also"])
+            table.add_row(
+                row["name"], row["trip"], _time(row["trip_us"]), effects, row["release"], _time(row["release_us"])
+            )
+        if table.rows:
+            out.print(table)
+    if balancing := details["balancing"]:
+        out.print(
+            f"Balancing: a cell above {balancing['level_mv']:g} mV for {_time(balancing['delay_us'])} is bled, "
+            f"odd and even cells in turn, {_time(balancing['bleed_us'])} each, "
+            f"with {_time(balancing['measure_us'])} for measuring between."
+        )
+    table = _table("setting", "value", "allowed")
+    for key, value in details["settings"].items():
+        table.add_row(key, str(value), details["allowed"][key])
+    out.print(table)
+
+
+def _table(*titles: str) -> Table:
+    return Table(*titles, box=box.SIMPLE_HEAD, pad_edge=False)
+
+
+def _time(us: int) -> str:
+    if us >= 1_000_000:
+        return f"{us / 1e6:g} s"
+    return f"{us / 1000:g} ms" if us >= 1000 else f"{us} µs" if us else "-"

@@ -1,0 +1,54 @@
+"""`cellguard run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellguard_tools import report, stimulus, targets
+from cellguard_tools.cli import console, options
+from cellguard_tools.configure import configure
+from cellguard_tools.errors import BadInputError
+from cellguard_tools.playback import play
+
+
+def run(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A stimulus file (CSV).")],
+    part: options.Part,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    target: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(targets.NAMES)}.")] = "host",
+    board: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Read the inputs through this board's model.")
+    ] = None,
+    as_json: options.Json = False,
+    all_pins: Annotated[bool, typer.Option("--all-pins", help="Add vm_pull and dout to the JSON.")] = False,
+) -> None:
+    """Apply a stimulus file to the pins and report what the outputs did."""
+    settings = configure(part, cells, options.parse_changes(changes))
+    source = stimulus.read(file, cells=settings.cells, shunt_mohm=settings.shunt_mohm)
+    if source.ignored_columns:
+        console.tell(f"cellguard: warning: {file}: ignoring unknown columns: {', '.join(source.ignored_columns)}")
+    if cells not in (None, source.cells):
+        raise BadInputError(f"{file} has {source.cells} cell columns but --cells is {cells}; leave --cells out")
+    if source.cells not in settings.part.cells:
+        raise BadInputError(
+            f"{file} has {source.cells} cell columns but {settings.part.name} watches "
+            f"{settings.part.cell_counts()} cells; a lone cell_v column stands for all of them"
+        )
+    settings = configure(part, source.cells, settings.changes)
+
+    end_us = source.rows[-1].t_us
+    with (
+        console.progress("Emulating", wanted=target.lower() == "rp2040") as show_progress,
+        targets.start(target, settings, board, source.rows[0].inputs) as protector,
+    ):
+        events = play(protector, source.rows, lambda t_us: show_progress(t_us / end_us))
+        if as_json:
+            for line in report.json_lines(events, all_pins=all_pins):
+                print(line)
+        else:
+            out = console.output()
+            out.print(f"{settings.part.name}, {settings.cells} cells, on {target.lower()}")
+            for text in report.timeline(events, end_us):
+                out.print(text, soft_wrap=True)

@@ -1,0 +1,55 @@
+"""`cellguard runtime`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellguard_tools import runtime
+from cellguard_tools.cli import options
+from cellguard_tools.errors import UnavailableError
+
+app = typer.Typer(help="Show, download or import the stock MicroPython image.", rich_markup_mode=None)
+
+
+@app.callback(invoke_without_command=True)
+def default(context: typer.Context, as_json: options.Json = False) -> None:
+    if context.invoked_subcommand is None:
+        show(as_json)
+
+
+@app.command()
+def show(as_json: options.Json = False) -> None:
+    """Say where the image is expected, and whether it is there."""
+    path, problem = runtime.image_path(), None
+    try:
+        stock = runtime.is_stock(runtime.require_image().read_bytes())
+    except UnavailableError as error:
+        stock, problem = False, str(error)
+    if as_json:
+        print(json.dumps({"path": str(path), "present": problem is None, "stock": stock, "problem": problem}))
+    else:
+        print(problem or f"{path}: {'the stock image' if stock else 'a UF2 image, but not the stock one'}")
+
+
+@app.command()
+def download(
+    url: Annotated[str, typer.Option(help="A mirror. The SHA-256 must match all the same.")] = runtime.URL,
+    as_json: options.Json = False,
+) -> None:
+    """Download the image from micropython.org into the cache."""
+    _kept(runtime.download(url), as_json)
+
+
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help=f"A copy of {runtime.FILE_NAME}.")],
+    as_json: options.Json = False,
+) -> None:
+    """Copy an image that you already have into the cache."""
+    _kept(runtime.import_file(file), as_json)
+
+
+def _kept(path: Path, as_json: bool) -> None:
+    print(json.dumps({"path": str(path)}) if as_json else f"The stock image is now at {path}")

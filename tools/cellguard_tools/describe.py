@@ -1,0 +1,54 @@
+"""A configured part as plain data, taken from the same declarations that the engine runs."""
+
+from typing import Any
+
+from cellguard import engine, faults
+from cellguard.options import Capacitor, Option, Resistor
+from cellguard.rules import Latch
+from cellguard.settings import Settings
+
+_FETS = ((engine.CO_OFF, "CO"), (engine.DO_OFF, "DO"))
+_OTHER_EFFECTS = (
+    (engine.ASLEEP, "sleep"),
+    (engine.VM_UP, "VM up"),
+    (engine.VM_DOWN, "VM down"),
+    (engine.DOUT_LOW, "DOUT low"),
+    (engine.NO_BLEED, "no bleeding"),
+)
+
+
+def describe(settings: Settings) -> dict[str, Any]:
+    part, behaviour = settings.part, settings.behaviour
+    rows = [row for latch in behaviour.latches for row in _rows(latch)]
+    return {
+        "part": part.name,
+        "cells": list(part.cells),
+        "ntc": part.ntc and part.ntc.name,
+        "settings": {key: _value(option, settings[key]) for key, option in part.options},
+        "allowed": {key: option.allowed() for key, option in part.options},
+        "faults": [row for row in rows if row["name"] in faults.NAMES],
+        "states": [row for row in rows if row["name"] not in faults.NAMES],
+        "balancing": behaviour.balancing and vars(behaviour.balancing),
+    }
+
+
+def _value(option: Option, value: Any) -> Any:
+    """In the form that `--set` takes back."""
+    if isinstance(option, Capacitor | Resistor):
+        return option.show(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _rows(latch: Latch) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": trip.name,
+            "trip": str(trip.when),
+            "trip_us": trip.delay_us,
+            "off": [name for effect, name in _FETS if latch.effects & effect],
+            "also": [name for effect, name in _OTHER_EFFECTS if latch.effects & effect],
+            "release": str(latch.release.when),
+            "release_us": latch.release.delay_us,
+        }
+        for trip in latch.trips
+    ]
