@@ -20,8 +20,9 @@ CODES = const(4096)
 
 # An open tap is pulled to ground by its own divider, or towards a neighbour by a bleeder.
 _GROUNDED_CODE = const(64)
+_SATURATED_CODE = const(4032)
 _REVERSED_UV = const(-500_000)
-_BLED_DRY_UV = const(500_000)  # a cell is bled only from 3.1 V up
+_COLLAPSED_UV = const(500_000)  # a cell is bled only from 3.1 V up
 _MAX_CELL_UV = const(10_000_000)
 
 _NTC_OPEN_CODE = const(4080)
@@ -149,9 +150,14 @@ def scan(p: ptr32):
     sio = ptr32(int(_SIO_PAGE) << 12)
     trouble = 0
     at = _FIRST_CHANNEL
-    while at < p[_SCAN_END]:
-        adc[_CS] = p[at + _START]
-        next_mux = p[at + _NEXT_MUX]
+    start = p[_FIRST_CHANNEL + _START]
+    while start:
+        adc[_CS] = start
+        # The conversion takes 2 µs, so whatever can be done meanwhile is free.
+        code_at = at
+        at += _CHANNEL_SIZE
+        start = p[at + _START] if at < p[_SCAN_END] else 0
+        next_mux = p[code_at + _NEXT_MUX]
         polls = _POLLS
         while not adc[_CS] & _CS_READY and polls:
             polls -= 1
@@ -159,8 +165,7 @@ def scan(p: ptr32):
         sio[_GPIO_OUT_CLR] = p[_MUX_MASK]
         sio[_GPIO_OUT_SET] = next_mux
         trouble |= adc[_CS] ^ _CS_READY
-        p[at] = adc[_RESULT]
-        at += _CHANNEL_SIZE
+        p[code_at] = adc[_RESULT]  # _CODE is 0
     p[_TROUBLE] = trouble & _CS_READY_ERR
 
 
@@ -180,15 +185,18 @@ def convert(p: ptr32, t: ptr32):
         tap_uv = (p[at] * p[at + _GAIN]) >> _GAIN_BITS
         cell_uv = tap_uv - below_uv
         below_uv = tap_uv
-        if cell_uv < _BLED_DRY_UV:
-            if bleeding & 1 or cell_uv < _REVERSED_UV or p[at] < _GROUNDED_CODE:
+        if bleeding:  # bit 0 is this cell, bit 1 the one above
+            if (bleeding & 1 and cell_uv < _COLLAPSED_UV) or (bleeding & 2 and p[at] > _SATURATED_CODE):
+                wire_open = 1
+            bleeding >>= 1
+        if cell_uv < _COLLAPSED_UV:
+            if cell_uv < _REVERSED_UV or p[at] < _GROUNDED_CODE:
                 wire_open = 1
             if cell_uv < 0:
                 cell_uv = 0
         elif cell_uv > _MAX_CELL_UV:
             cell_uv = _MAX_CELL_UV
         t[p[at + _SLOT]] = cell_uv
-        bleeding >>= 1
         at += _CHANNEL_SIZE
 
     while at < p[_PINS_END]:

@@ -42,6 +42,9 @@ class Not(Condition):
         self.inner, self._text = inner, text
         self.on_cells = inner.on_cells
 
+    def __invert__(self) -> Condition:
+        return self.inner
+
     def __str__(self) -> str:
         if self._text:
             return self._text
@@ -91,7 +94,7 @@ class Signal:
 
 
 def _below(slot: int, level: int, text: str, on_cells: bool = False) -> Condition:
-    return Not(Above(slot, level - 1, "", on_cells), text)
+    return Not(Above(slot, level - 1, text.replace("<", ">="), on_cells), text)
 
 
 def _cells(name: str, slot: int) -> Signal:
@@ -107,6 +110,7 @@ def cell(number: int) -> Signal:
 
 
 def flag(text: str, slot: int) -> Above:
+    """The slot is not 0."""
     return Above(slot, 0, text)
 
 
@@ -135,6 +139,6 @@ TAP_OPEN = flag("a tap is open", engine.WIRE_OPEN)
 TAPS_CONNECTED = Not(TAP_OPEN, "all taps connected")
 NTC_CONNECTED = flag("NTC connected", engine.TEMP0_CK)
 CO_IS_ON = flag("CO on", engine.CO_ON)
-CTLC_HIGH = flag("CTLC high", engine.CTLC)
-CTLD_HIGH = flag("CTLD high", engine.CTLD)
-DOIN_HIGH = flag("DOIN high", engine.DOIN)
+CTLC_LOW = Not(flag("CTLC high", engine.CTLC), "CTLC low")
+CTLD_LOW = Not(flag("CTLD high", engine.CTLD), "CTLD low")
+DOIN_LOW = Not(flag("DOIN high", engine.DOIN), "DOIN low")

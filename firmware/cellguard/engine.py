@@ -1,12 +1,12 @@
 """The protection engine: steps one table of integers by the elapsed time.
 
 It knows no part and no hardware. `tables.py` builds the table, a front end fills in the
-readings, and its `stages` leave the outputs. Every value in the table stays within 0..2**30,
+readings, and each step leaves the outputs. Every value in the table stays within 0..2**30,
 the range in which the RP2040, the Unix port and CPython agree and nothing allocates.
 
 The table is the fixed slots below, then latch, rule and test records that point at each
 other by index. Viper inlines a `const` only within its own module, hence the one file.
-The stages look up no global: that takes from 1 to 30 µs on the RP2040, depending on luck.
+A step looks up no global: that takes from 1 to 30 µs on the RP2040, depending on luck.
 """
 
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
@@ -104,7 +104,7 @@ RULE_SIZE = const(7)
 # A test compares a slot with a level and leads to another test, to HOLDS or to FAILS.
 TEST_SLOT = const(0)
 TEST_LEVEL = const(1)
-TEST_IF_ABOVE = const(2)
+TEST_IF_ABOVE = const(2)  # just before TEST_OTHERWISE
 TEST_OTHERWISE = const(3)
 TEST_SIZE = const(4)
 FAILS = const(0)
@@ -126,11 +126,22 @@ _ODD_CELLS = const(0b10101)
 _GROUP_MASK = const(0b11111)
 
 
-def stages(table: "array[int]") -> "tuple[Callable[[array[int]], None], ...]":
-    """One step of the engine is to call each of these with `table`, in order."""
-    follow = (_follow_cells,) if table[OVER_LATCH] else ()
-    balance = (_balance,) if table[BLEED_US] else ()
-    return (_survey,) + follow + (_step_latches,) + balance
+def bind(table: "array[int]") -> "Callable[[], None]":
+    """A function that judges the readings in `table` and updates its outputs."""
+    survey, step_latches = _survey, _step_latches
+    follow_cells = _follow_cells if table[OVER_LATCH] else None
+    balance = _balance if table[BLEED_US] else None
+
+    @micropython.viper
+    def step():  # a closure over more than five names would allocate at each call
+        survey(table)
+        if follow_cells:
+            follow_cells(table)
+        step_latches(table)
+        if balance:
+            balance(table)
+
+    return step
 
 
 @micropython.viper
@@ -214,11 +225,9 @@ def _step_latches(t: ptr32):
         rule = t[latch + LATCH_RULE]
         while rule:
             test = t[rule]  # RULE_TEST is 0, and so are TEST_SLOT and LATCH_WORD
-            while test > HOLDS:
-                if t[t[test]] > t[test + TEST_LEVEL]:
-                    test = t[test + TEST_IF_ABOVE]
-                else:
-                    test = t[test + TEST_OTHERWISE]
+            while test >> 1:  # until FAILS or HOLDS
+                # The shift gives -1 if the slot is above the level, else 0: faster than a branch.
+                test = t[((t[test + TEST_LEVEL] - t[t[test]]) >> 30) + test + TEST_OTHERWISE]
 
             if not test:
                 t[rule + RULE_LEFT_US] = IDLE

@@ -87,7 +87,13 @@ class Capacitor(Number):
 
     suffixes = tuple(
         (prefix + farad, pf)
-        for prefix, pf in (("u", 1_000_000), ("\u00b5", 1_000_000), ("\u03bc", 1_000_000), ("n", 1000), ("p", 1))
+        for prefix, pf in (
+            ("u", 1_000_000),
+            ("\u00b5", 1_000_000),
+            ("\u03bc", 1_000_000),
+            ("n", 1000),
+            ("p", 1),
+        )
         for farad in ("f", "")
     )
     unreadable = "is not a capacitance with its unit, such as 0.1uF or 22nF"

@@ -22,10 +22,15 @@ def decode(data: bytes) -> Settings:
     lines = [line.strip() for line in data.strip().split(b"\n")]
     if len(lines) != 2 or lines[1] != _checksum(lines[0]):
         raise SettingError(f"{FILE_NAME} is damaged (its checksum does not match); write it again")
-    record = json.loads(lines[0])
-    if record["format"] != FORMAT:
-        raise SettingError(f"{FILE_NAME} has format {record['format']}; update the firmware")
-    return Settings(parts.find(record["part"]), record["cells"], record["set"])
+    try:
+        record = json.loads(lines[0])
+        if record["format"] != FORMAT:
+            raise SettingError(f"{FILE_NAME} has format {record['format']}; update the firmware")
+        return Settings(parts.find(record["part"]), record["cells"], record["set"])
+    except SettingError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise SettingError(f"{FILE_NAME} does not hold settings; write it again") from None
 
 
 def _checksum(body: bytes) -> bytes:

@@ -24,7 +24,7 @@ class VirtualProtector:
     ) -> None:
         self.table = tables.build(settings.behaviour, settings.cells)
         self.now_us = 0
-        self._stages = engine.stages(self.table)
+        self._step = engine.bind(self.table)
         self._front_end = adc.AdcFrontEnd(board, settings) if board else None
         self._clock_us, self._step_us = clock_us, step_us
 
@@ -54,8 +54,7 @@ class VirtualProtector:
         if self._front_end:
             adc.convert(self._front_end.plan, self.table)
         self.table[engine.NOW_US] = clock_us
-        for stage in self._stages:
-            stage(self.table)
+        self._step()
 
     def outputs(self) -> "tuple[int, int]":
         """The status word and the cells being bled."""

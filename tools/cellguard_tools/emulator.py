@@ -13,12 +13,13 @@ from rp2040py.memory_map import FLASH_START_ADDRESS, RAM_START_ADDRESS
 
 from cellguard_tools import filesystem
 
-PIO0_BASE = 0x50200000
-
+_PIO0_BASE = 0x50200000
 _CYCLE_NS = 8
-_USB_POLL_US = 20_000  # the default of 10 µs would take most of the run time
+_USB_POLL_US = 10
+_USB_IDLE_POLL_US = 20_000  # polling fast for nothing would take most of the run time
 _IDLE_PACE_NS = 125_000
 _PWM_FUNCTION = 4
+_PWM_ENABLE = 1
 
 
 class Pico:
@@ -36,11 +37,14 @@ class Pico:
         self.serial_output = bytearray()
         self._unsent: deque[int] = deque()
         self._device.cdc.on_serial_data = self.serial_output.extend
-        self._mcu.usb_ctrl.read_delay_microseconds = _USB_POLL_US
+        self._answer_usb_read = self._mcu.usb_ctrl.on_endpoint_read
+        self._mcu.usb_ctrl.on_endpoint_read = self._on_usb_read
 
         self._deadline = self._clock.create_alarm(self.stop)
         self._pacer = self._clock.create_alarm(self._pace)
-        self._pio0 = self._mcu.peripherals[PIO0_BASE >> 12] = _WatchedBlock(self._mcu.pio[0])
+        self._pio0 = _WatchedBlock(self._mcu.pio[0])
+        bus: Any = self._mcu.peripherals
+        bus[_PIO0_BASE >> 12] = self._pio0
         self._pace()
         # PWM is only ever filtered here, so spare the emulator its edges.
         for channel in self._mcu.pwm.channels:
@@ -100,13 +104,25 @@ class Pico:
 
     def pwm_duty(self, gpio: int) -> float:
         channel = self._mcu.pwm.channels[gpio >> 1 & 7]
-        if self._mcu.gpio[gpio].function_select != _PWM_FUNCTION or not channel.timer.enable:
+        if self._mcu.gpio[gpio].function_select != _PWM_FUNCTION or not channel.csr & _PWM_ENABLE:
             return 0.0
         return float((channel.cc >> 16 * (gpio & 1) & 0xFFFF) / (channel.top + 1))
 
     def on_edge(self, gpio: int, callback: Callable[[], None]) -> None:
         """`callback` may also be called when the level has not changed."""
         self._mcu.gpio[gpio].add_listener(lambda *_: callback())
+
+    def on_pwm_change(self, gpio: int, callback: Callable[[], None]) -> None:
+        """Called whenever `pwm_duty(gpio)` may have changed."""
+        self.on_edge(gpio, callback)
+        pwm = self._mcu.pwm
+        write = pwm.write_uint32
+
+        def written(offset: int, value: int) -> None:
+            write(offset, value)
+            callback()
+
+        pwm.write_uint32 = written
 
     def on_reset(self, callback: Callable[[], None]) -> None:
         """A watchdog reset lets go of every pin without an edge."""
@@ -128,6 +144,10 @@ class Pico:
             start(adc_input)
 
         adc.on_adc_read = started
+
+    def stall_adc(self) -> None:
+        """From now on, no conversion finishes."""
+        self._mcu.adc.on_adc_read = lambda adc_input: None
 
     # What a debug probe can see
 
@@ -161,19 +181,18 @@ class Pico:
         """The interrupt being served, plus 16; 0 for none."""
         return int(self._mcu.core.ipsr)
 
-    def mask_interrupts(self, masked: bool) -> None:
-        """As if the program had called `machine.disable_irq()` or `enable_irq()`."""
-        self._mcu.core.pm = masked
-        self._mcu.core.interrupts_updated = True
-
     # USB serial
 
     def send(self, data: bytes) -> None:
         """Queue bytes, which arrive as time passes."""
         self._unsent.extend(data)
+
+    def _on_usb_read(self, endpoint: int, size_bytes: int) -> None:
         cdc = self._device.cdc
         while self._unsent and not cdc.tx_fifo.full:
             cdc.send_serial_byte(self._unsent.popleft())
+        self._mcu.usb_ctrl.read_delay_microseconds = _USB_IDLE_POLL_US if cdc.tx_fifo.empty else _USB_POLL_US
+        self._answer_usb_read(endpoint, size_bytes)
 
     def run_until_printed(self, ending: bytes, limit_ms: int) -> bytes:
         """Run until the serial output ends so, and take that output."""
@@ -181,7 +200,6 @@ class Pico:
         while not self.serial_output.endswith(ending):
             if self.now_ns >= limit_ns:
                 raise TimeoutError(f"no {ending!r} after {bytes(self.serial_output[-300:])!r}")
-            self.send(b"")
             self.run(self.now_ns + 1_000_000)
         printed = bytes(self.serial_output)
         self.serial_output.clear()

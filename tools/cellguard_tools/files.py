@@ -15,7 +15,8 @@ def package_sources() -> dict[str, bytes]:
     """The files of the package `cellguard` that CPython imports, by their paths on a board."""
     package = Path(cellguard.__file__).parent
     return {
-        path.relative_to(package.parent).as_posix(): path.read_bytes() for path in sorted(package.rglob("*.py"))
+        path.relative_to(package.parent).as_posix(): path.read_bytes()
+        for path in sorted(package.rglob("*.py"))
     }
 
 

@@ -49,7 +49,9 @@ def _compile(path: str, source: bytes) -> bytes:
 
 
 def image(contents: Mapping[str, bytes]) -> bytes:
-    volume = littlefs.LittleFS(block_size=BLOCK_BYTES, block_count=BLOCKS, prog_size=256, disk_version=0x20000)
+    volume = littlefs.LittleFS(
+        block_size=BLOCK_BYTES, block_count=BLOCKS, prog_size=256, disk_version=0x20000
+    )
     for path, data in contents.items():
         if folder := posixpath.dirname(path):
             volume.makedirs(folder, exist_ok=True)

@@ -33,7 +33,7 @@ def image_path() -> Path:
 
 
 def require_image() -> Path:
-    """The image to boot. CELLGUARD_UF2 may name another MicroPython build; the cache holds only the stock one."""
+    """The image to boot. CELLGUARD_UF2 may name another build; the cache holds only the stock one."""
     path = image_path()
     named = bool(os.environ.get(VARIABLE))
     cure = f"correct {VARIABLE}, or unset it and {HOW_TO_GET_IT}" if named else HOW_TO_GET_IT
@@ -53,7 +53,9 @@ def is_stock(data: bytes) -> bool:
 def download(url: str = URL) -> Path:
     by_hand = f"get {URL} some other way and run `cellguard runtime import FILE`"
     if not url.startswith(("https://", "http://")):
-        raise BadInputError(f"'{url}' is not an http or https address; for a file use `cellguard runtime import`")
+        raise BadInputError(
+            f"'{url}' is not an http or https address; for a file use `cellguard runtime import`"
+        )
     try:
         with urllib.request.urlopen(url, timeout=_TIMEOUT_S) as reply:
             data = reply.read(_MAX_BYTES)

@@ -22,7 +22,9 @@ def find(name: str) -> Part:
         if _plain(part.name) == wanted:
             return part
 
-    problem = f"{name.upper()} has no published figures" if wanted in _UNPUBLISHED else f"unknown part '{name}'"
+    problem = (
+        f"{name.upper()} has no published figures" if wanted in _UNPUBLISHED else f"unknown part '{name}'"
+    )
     raise SettingError(f"{problem}; choose from {', '.join(part.name for part in family or every())}")
 
 

@@ -27,9 +27,7 @@ def _behaviour(s: Settings) -> Behaviour:
     charger = VM.below(s.charge_oc1_mv)
     return Behaviour(
         Latch(
-            Trip(
-                faults.OVERCHARGE, HIGHEST_CELL.above(s.ov_mv), s.scaled_us("c_toc", SECOND), at_start=True
-            ),
+            Trip(faults.OVERCHARGE, HIGHEST_CELL.above(s.ov_mv), s.scaled_us("c_toc", SECOND), at_start=True),
             release=Release(
                 HIGHEST_CELL.below(s.ov_release_mv) | HIGHEST_CELL.below(s.ov_mv) & load,
                 s.scaled_us("c_toc", 400 * MS),

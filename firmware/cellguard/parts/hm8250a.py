@@ -62,7 +62,7 @@ def _behaviour(s: Settings) -> Behaviour:
             release=Release(recovered(c.LOWEST_OF_6_TO_10), 20 * MS),
             effects=DOUT_LOW,
         ),
-        follow("DOIN low", ~c.DOIN_HIGH, DO_OFF),
+        follow("DOIN low", c.DOIN_LOW, DO_OFF),
     )
 
 

@@ -34,9 +34,7 @@ def _behaviour(s: Settings) -> Behaviour:
 
     return Behaviour(
         Latch(
-            Trip(
-                faults.OVERCHARGE, HIGHEST_CELL.above(s.ov_mv), s.scaled_us("c_chd", SECOND), at_start=True
-            ),
+            Trip(faults.OVERCHARGE, HIGHEST_CELL.above(s.ov_mv), s.scaled_us("c_chd", SECOND), at_start=True),
             release=Release(
                 c.HIGHEST_TRIPPED_CELL.below(s.ov_release_mv) | HIGHEST_CELL.below(s.ov_mv) & load,
                 100 * MS,
@@ -77,8 +75,8 @@ def _behaviour(s: Settings) -> Behaviour:
             release=Release(c.TAPS_CONNECTED & ~charger & awake, 2 * MS),
             effects=BOTH_OFF | NO_BLEED,
         ),
-        follow("CTLC low", ~c.CTLC_HIGH, CO_OFF),
-        follow("CTLD low", ~c.CTLD_HIGH, DO_OFF),
+        follow("CTLC low", c.CTLC_LOW, CO_OFF),
+        follow("CTLD low", c.CTLD_LOW, DO_OFF),
         follow("a dead cell", LOWEST_CELL.below(_V_0INH_MV), NO_BLEED),
         *(_temperature(s) + _zero_volt(s) + _sleep(s)),
         balancing=Balancing(s.balance_mv, delay_us=10 * MS, bleed_us=75 * MS, measure_us=15 * MS),

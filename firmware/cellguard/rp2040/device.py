@@ -51,7 +51,7 @@ class Device:
         self._settled_ms = time.ticks_add(time.ticks_ms(), board["sense"]["level_settling_ms"])
         self._co, self._do = Pin(board["pins"]["co"]), Pin(board["pins"]["do"])
         self._pins = pins.set_up(board, settings, table_address)
-        self._timer = Timer()
+        self._timer = Timer(-1)
 
         front_end = adc.AdcFrontEnd(board, settings)
         self._adc = front_end.plan
@@ -91,4 +91,4 @@ class Device:
 
 @micropython.viper
 def _disarm_watchdog():
-    ptr32(_WATCHDOG_CTRL_CLEAR)[0] = int(1) << _WATCHDOG_ENABLE_BIT
+    ptr32(_WATCHDOG_CTRL_CLEAR)[0] = 1 << int(_WATCHDOG_ENABLE_BIT)

@@ -62,7 +62,9 @@ class Guard:
 
     def _prepare(self, trip: "Trip", effects: int) -> "tuple[int, Pin, Pin, int]":
         slot, level_uv = tables.fast_level(trip)
-        name, number = ("discharge", _DISCHARGE_SM) if slot == engine.GUARD_DISCHARGE else ("charge", _CHARGE_SM)
+        name, number = (
+            ("discharge", _DISCHARGE_SM) if slot == engine.GUARD_DISCHARGE else ("charge", _CHARGE_SM)
+        )
         pins, sense = self._board["pins"], self._board["sense"]
         level_mv = sense["zero_mv"] + sense["gain"] * level_uv / 1000
         duty = round(65535 * level_mv / self._board["adc"]["reference_mv"])

@@ -17,19 +17,23 @@ _CLOCK_MASK = const((1 << 30) - 1)
 
 
 def start(
-    timer: Timer, table: "array[int]", adc_plan: "array[int]", guard_plan: "array[int]", pin_plan: "array[int]"
+    timer: Timer,
+    table: "array[int]",
+    adc_plan: "array[int]",
+    guard_plan: "array[int]",
+    pin_plan: "array[int]",
 ) -> None:
     """Run the engine's `table` on `timer`."""
     table[engine.NOW_US] = table[engine.LAST_US] = mem32[(_TIMER_PAGE << 12) + 4 * _RAW_LOW] & _CLOCK_MASK
     clock_address = uctypes.addressof(table) + 4 * engine.NOW_US
-    # Unpacking a tuple takes a steady microsecond or two, where each global could take thirty.
-    code = adc.scan, adc.convert, pins.read, guard.read, engine.stages(table), guard.drive, pins.drive
-    data = clock_address, table, adc_plan, guard_plan, pin_plan
+    # Unpacking a tuple takes a steady microsecond, where each global could take thirty.
+    code = adc.scan, adc.convert, pins.read, guard.read, engine.bind(table), guard.drive, pins.drive
+    data = table, adc_plan, guard_plan, pin_plan
 
     @micropython.viper
     def tick(_timer: object):
-        scan, convert, read_pins, read_guard, stages, drive_guard, drive_pins = code
-        clock_address, table, adc_plan, guard_plan, pin_plan = data
+        scan, convert, read_pins, read_guard, step, drive_guard, drive_pins = code
+        table, adc_plan, guard_plan, pin_plan = data
 
         # Time moves in whole ticks, so that jitter cannot add a tick to a delay.
         now_us = ptr32(int(clock_address))
@@ -40,9 +44,9 @@ def start(
         convert(adc_plan, table)
         read_pins(pin_plan)
         read_guard(guard_plan)
-        for stage in stages:
-            stage(table)
+        step()
         drive_guard(guard_plan)
         drive_pins(pin_plan)
 
-    timer.init(freq=1_000_000 // TICK_US, callback=tick, hard=True)
+    # The stubs do not know `hard`.
+    timer.init(freq=1_000_000 // TICK_US, callback=tick, hard=True)  # type: ignore[call-overload]

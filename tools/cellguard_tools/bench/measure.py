@@ -34,7 +34,9 @@ class Figures:
     """Those that tripped during the run."""
 
 
-def measure(settings: Settings, board: Board, on_progress: Callable[[float], None] = lambda done: None) -> Figures:
+def measure(
+    settings: Settings, board: Board, on_progress: Callable[[float], None] = lambda done: None
+) -> Figures:
     settings = tour.hurried(settings)
     rows = tour.tour(settings)
     target = Rp2040Target(settings, board, rows[0].inputs)
@@ -62,8 +64,12 @@ def measure(settings: Settings, board: Board, on_progress: Callable[[float], Non
 def _slowest_fast_trip_us(settings: Settings, rows: Sequence[Row], run: Sequence[Event]) -> int | None:
     """From the step of the sense voltage to the falling edge of DO."""
     fast = {trip.name for latch in settings.behaviour.latches for trip in latch.trips if trip.fast}
-    cuts_us = [now.t_us for before, now in pairwise(run) if before.do and not now.do and fast & set(now.faults)]
-    return max((cut_us - max(row.t_us for row in rows if row.t_us < cut_us) for cut_us in cuts_us), default=None)
+    cuts_us = [
+        now.t_us for before, now in pairwise(run) if before.do and not now.do and fast & set(now.faults)
+    ]
+    return max(
+        (cut_us - max(row.t_us for row in rows if row.t_us < cut_us) for cut_us in cuts_us), default=None
+    )
 
 
 def _heap_free_bytes(pico: Pico) -> int:
@@ -77,7 +83,10 @@ def _heap_free_bytes(pico: Pico) -> int:
 def _time_engine(steps: Sequence[bytes]) -> tuple[int, int]:
     """Replay the recorded steps on a second chip, since bytecode is too slow to run in the tick."""
     sources = files.package_sources()
-    modules = {name: sources[name] for name in ("cellguard/__init__.py", "cellguard/compat.py", "cellguard/engine.py")}
+    modules = {
+        name: sources[name]
+        for name in ("cellguard/__init__.py", "cellguard/compat.py", "cellguard/engine.py")
+    }
     modules["cellguard/plain_engine.py"] = files.without_viper(modules["cellguard/engine.py"])
     contents = {
         **filesystem.compiled(modules),

@@ -24,7 +24,9 @@ _TEMPERATURES = (faults.CHARGE_HOT, faults.CHARGE_COLD, faults.DISCHARGE_HOT, fa
 def hurried(settings: Settings) -> Settings:
     """Every capacitor that the user left alone, at a tenth: the tick does the same work, less often."""
     smaller = {
-        key: option.show(option.default / 10) for key, option in settings.part.options if isinstance(option, Capacitor)
+        key: option.show(option.default / 10)
+        for key, option in settings.part.options
+        if isinstance(option, Capacitor)
     }
     return Settings(settings.part, settings.cells, smaller | settings.changes)
 

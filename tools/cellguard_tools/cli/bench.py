@@ -23,7 +23,7 @@ _LINES = (
 
 
 def bench(
-    part: options.Part = "HM8250A",
+    part: Annotated[str, typer.Option(metavar="NAME", help="The part to be.")] = "HM8250A",
     cells: options.Cells = None,
     changes: options.Changes = None,
     board: Annotated[str, typer.Option(metavar="NAME", help="The board to emulate.")] = boards.DEFAULT,
@@ -39,7 +39,12 @@ def bench(
     with console.progress("Measuring") as show_progress:
         figures = asdict(measure(settings, boards.load(board), show_progress))
     if as_json:
-        subject = {"part": settings.part.name, "cells": settings.cells, "board": board.lower(), "emulated": True}
+        subject = {
+            "part": settings.part.name,
+            "cells": settings.cells,
+            "board": board.lower(),
+            "emulated": True,
+        }
         print(json.dumps(subject | figures))
         return
     print(f"{settings.part.name}, {settings.cells} cells, {board.lower()}, on the emulated RP2040 at 125 MHz")

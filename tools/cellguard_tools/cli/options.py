@@ -6,11 +6,12 @@ import typer
 
 from cellguard_tools.errors import BadInputError
 
-Part = Annotated[str, typer.Option("--part", metavar="NAME", help="The part to be; `cellguard parts` lists them.")]
 Cells = Annotated[int | None, typer.Option("--cells", metavar="N", help="How many cells the pack has.")]
 Changes = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; `cellguard parts NAME` lists them. Repeatable."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a setting; `cellguard parts NAME` lists them. Repeatable."
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

@@ -53,14 +53,19 @@ def _show(details: dict[str, Any]) -> None:
         for row in details[kind + "s"]:
             effects = ", ".join([f"{fet} off" for fet in row["off"]] + row["also"])
             table.add_row(
-                row["name"], row["trip"], _time(row["trip_us"]), effects, row["release"], _time(row["release_us"])
+                row["name"],
+                row["trip"],
+                _time(row["trip_us"]),
+                effects,
+                row["release"],
+                _time(row["release_us"]),
             )
         if table.rows:
             out.print(table)
     if balancing := details["balancing"]:
         out.print(
-            f"Balancing: a cell above {balancing['level_mv']:g} mV for {_time(balancing['delay_us'])} is bled, "
-            f"odd and even cells in turn, {_time(balancing['bleed_us'])} each, "
+            f"Balancing: a cell above {balancing['level_mv']:g} mV for {_time(balancing['delay_us'])} "
+            f"is bled, odd and even cells in turn, {_time(balancing['bleed_us'])} each, "
             f"with {_time(balancing['measure_us'])} for measuring between."
         )
     table = _table("setting", "value", "allowed")

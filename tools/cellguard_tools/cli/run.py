@@ -14,7 +14,9 @@ from cellguard_tools.playback import play
 
 def run(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A stimulus file (CSV).")],
-    part: options.Part,
+    part: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The part to be; `cellguard parts` lists them.")
+    ] = None,
     cells: options.Cells = None,
     changes: options.Changes = None,
     target: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(targets.NAMES)}.")] = "host",
@@ -25,12 +27,18 @@ def run(
     all_pins: Annotated[bool, typer.Option("--all-pins", help="Add vm_pull and dout to the JSON.")] = False,
 ) -> None:
     """Apply a stimulus file to the pins and report what the outputs did."""
+    if part is None:
+        raise BadInputError("run needs a part, such as --part FH8254-A; `cellguard parts` lists them")
     settings = configure(part, cells, options.parse_changes(changes))
     source = stimulus.read(file, cells=settings.cells, shunt_mohm=settings.shunt_mohm)
     if source.ignored_columns:
-        console.tell(f"cellguard: warning: {file}: ignoring unknown columns: {', '.join(source.ignored_columns)}")
+        console.tell(
+            f"cellguard: warning: {file}: ignoring unknown columns: {', '.join(source.ignored_columns)}"
+        )
     if cells not in (None, source.cells):
-        raise BadInputError(f"{file} has {source.cells} cell columns but --cells is {cells}; leave --cells out")
+        raise BadInputError(
+            f"{file} has {source.cells} cell columns but --cells is {cells}; leave --cells out"
+        )
     if source.cells not in settings.part.cells:
         raise BadInputError(
             f"{file} has {source.cells} cell columns but {settings.part.name} watches "

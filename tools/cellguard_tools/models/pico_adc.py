@@ -23,11 +23,17 @@ class PicoAdcModel:
         assert pins.vm_v is not None and pins.chse_v is not None
         board, taps = self._board, self._board["taps"]
         self._mux_mv = {board["check"]["mux"]: board["check"]["mv"]}
-        for tap_v, address, top_ohm in zip(_taps_v(pins, bled_cells), taps["mux"], taps["top_ohm"], strict=False):
+        for tap_v, address, top_ohm in zip(
+            _taps_v(pins, bled_cells), taps["mux"], taps["top_ohm"], strict=False
+        ):
             self._mux_mv[address] = 1000 * tap_v * taps["bottom_ohm"] / (top_ohm + taps["bottom_ohm"])
         for name, celsius in (("temp0", pins.temp0_c), ("temp1", pins.temp1_c)):
             self._mux_mv[board[name]["mux"]] = self._ntc_mv(celsius)
-        for name, input_mv in (("sense", pins.sense_mv), ("vm", pins.vm_v * 1000), ("chse", pins.chse_v * 1000)):
+        for name, input_mv in (
+            ("sense", pins.sense_mv),
+            ("vm", pins.vm_v * 1000),
+            ("chse", pins.chse_v * 1000),
+        ):
             stage = board[name]
             output_mv = min(max(stage["zero_mv"] + stage["gain"] * input_mv, 0), self._reference_mv)
             if "mux" in stage:
@@ -46,7 +52,10 @@ class PicoAdcModel:
     def comparators(self, discharge_duty: float, charge_duty: float) -> tuple[bool, bool]:
         """Their outputs, with the levels that these PWM duties give once filtered."""
         amplifier_mv = self._direct_mv[self._board["sense"]["adc_input"]]
-        return amplifier_mv > discharge_duty * self._reference_mv, amplifier_mv < charge_duty * self._reference_mv
+        return (
+            amplifier_mv > discharge_duty * self._reference_mv,
+            amplifier_mv < charge_duty * self._reference_mv,
+        )
 
     def _ntc_mv(self, celsius: float | None) -> float:
         if celsius is None or self._ntc is None:
@@ -57,7 +66,7 @@ class PicoAdcModel:
 
 
 def _taps_v(pins: Inputs, bled_cells: Collection[int]) -> list[float]:
-    """The board's side of each tap. An open one follows a bleeder to its neighbour, or else sinks to ground."""
+    """The board's side of each tap. An open one follows a bleeder to a neighbour, or sinks to ground."""
     pack_v = [0.0, *accumulate(pins.cells_v)]
     wired_v = [0.0 if tap in pins.open_taps else volts for tap, volts in enumerate(pack_v)]
     taps_v = wired_v.copy()

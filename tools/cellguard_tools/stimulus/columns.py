@@ -43,13 +43,22 @@ def identify(header: list[str]) -> tuple[list[Column], list[str]]:
         if meaning is None:
             unknown += [title] if title else []
         elif meaning[0] in columns:
-            raise BadInputError(f"columns {columns[meaning[0]].title} and {title} are the same input; remove one")
+            raise BadInputError(
+                f"columns {columns[meaning[0]].title} and {title} are the same input; remove one"
+            )
         else:
             columns[meaning[0]] = Column(index, title, *meaning)
 
-    for one, other in (("sense_mv", "current_a"), ("cell_v", "cell1_v"), ("temp_c", "temp0_c"), ("temp_c", "temp1_c")):
+    for one, other in (
+        ("sense_mv", "current_a"),
+        ("cell_v", "cell1_v"),
+        ("temp_c", "temp0_c"),
+        ("temp_c", "temp1_c"),
+    ):
         if one in columns and other in columns:
-            raise BadInputError(f"columns {columns[one].title} and {columns[other].title} overlap; remove one")
+            raise BadInputError(
+                f"columns {columns[one].title} and {columns[other].title} overlap; remove one"
+            )
     if "time_us" not in columns:
         raise BadInputError("there is no time column; name it time_s, time_ms or time_us")
     return list(columns.values()), unknown

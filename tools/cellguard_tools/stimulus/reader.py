@@ -1,5 +1,6 @@
 """Reads a stimulus file into timed inputs."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -48,13 +49,14 @@ def _rows(source: table.Table, known: list[Column], cells: int, shunt_mohm: floa
     lines = list(source.rows)
     _check_commas(lines, known)
     inputs = Inputs((0.0,) * cells)
-    start_us = time_us = None
+    start_us: float | None = None
+    time_us = -math.inf
     for line, fields in lines:
         try:
             values = _values(fields, known, len(source.header), first=start_us is None)
             previous_us, time_us = time_us, values.pop("time_us", time_us)
             start_us = time_us if start_us is None else start_us
-            if previous_us is not None and time_us < previous_us:
+            if time_us < previous_us:
                 raise BadInputError("the time goes back; put the rows in order")
             if not time_us - start_us <= _LONGEST_RUN_US:
                 raise BadInputError("the time is over ten years after the first row; check its unit")
@@ -86,7 +88,12 @@ def _values(fields: list[str], known: list[Column], width: int, *, first: bool) 
 def _check_commas(lines: list[tuple[int, list[str]]], known: list[Column]) -> None:
     """A comma is a decimal mark, unless nothing in the file tells `3,500` from three and a half thousand."""
     indices = {column.index for column in known}
-    marked = [(line, text) for line, fields in lines for at, text in enumerate(fields) if at in indices and "," in text]
+    marked = [
+        (line, text)
+        for line, fields in lines
+        for at, text in enumerate(fields)
+        if at in indices and "," in text
+    ]
     if marked and all(_THOUSANDS.fullmatch(text) for _, text in marked):
         line, text = marked[0]
         raise BadInputError(

@@ -18,7 +18,7 @@ _MARKS = (
 )
 _DELIMITERS = ",;\t"
 # The header is the first line with the time column, which lets titles and notes precede it.
-_HEADER = re.compile(r"""(?i)(^|[,;\t])\s*"?\s*time\b|(^|[,;\t])\s*"?\s*time_""")
+_HEADER = re.compile(r"""(?i)(^|[,;\t])[\s"]*time[\s_(\[/]*\w{0,3}[)\]\s"]*([,;\t]|$)""")
 
 
 @dataclass(frozen=True)

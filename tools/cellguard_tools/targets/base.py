@@ -1,5 +1,6 @@
 """The interface of every target: apply inputs, let time pass, read outputs."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
@@ -44,10 +45,10 @@ class Target(ABC):
         """Change some inputs, named as for `Inputs.changed`."""
         self.apply(self._inputs.changed(**changes))
 
-    def advance(self, duration_us: int) -> list[Event]:
-        """Let time pass and return what the outputs did."""
-        if duration_us < 0:
-            raise BadInputError(f"cannot advance by {duration_us} µs; time only goes forward")
+    def advance(self, duration_us: float) -> list[Event]:
+        """Let time pass, in whole microseconds, and return what the outputs did."""
+        if not 0 <= duration_us < math.inf:
+            raise BadInputError(f"cannot advance by {duration_us} µs; give a finite time of 0 or more")
         until_us = self._now_us + round(duration_us)
         before = self._outputs
         seen = []
@@ -71,7 +72,9 @@ class Target(ABC):
 
     def _checked(self, inputs: Inputs) -> Inputs:
         if len(inputs.cells_v) != self._settings.cells:
-            raise BadInputError(f"the inputs have {len(inputs.cells_v)} cells, the protector {self._settings.cells}")
+            raise BadInputError(
+                f"the inputs have {len(inputs.cells_v)} cells, the protector {self._settings.cells}"
+            )
         return inputs
 
     @abstractmethod

@@ -24,6 +24,8 @@ _TABLE_POINTER = 0x4005800C  # watchdog scratch 0
 _FIRST_GUARD_FLAG = 4
 _OUTPUTS_SETTLE_NS = 15_000  # from the guard's command until the tick has set its other pins too
 _BOOT_LIMIT_MS = 3000
+_LEVELS = ("discharge_level", "charge_level")
+_OTHER_OUTPUTS = ("vm_up", "vm_down", "dout")
 
 
 class Rp2040Target(Target):
@@ -43,6 +45,7 @@ class Rp2040Target(Target):
         self.pico = pico = Pico(image, filesystem.image(contents))
         self._pins = board["pins"]
         self._model = PicoAdcModel(board, settings.part.ntc)
+        self.ticks = 0
         self._status = 0
         self._fets = (False, False)
         self._edge_ns: int | None = None
@@ -53,9 +56,12 @@ class Rp2040Target(Target):
 
         pico.on_adc_sample(self._sample)
         pico.on_pio_write(GUARD_COMMAND_REGISTER, self._on_tick)
-        pico.on_reset(self._on_fet_edge)
-        for name in ("co", "do"):
-            pico.on_edge(self._pins[name], self._on_fet_edge)
+        for name in _LEVELS:
+            pico.on_pwm_change(self._pins[name], lambda: self.apply(self._inputs))  # for the comparators
+        pico.on_reset(self._on_edge)
+        for gpio in (*(self._pins[name] for name in ("co", "do", *_OTHER_OUTPUTS)), *self._pins["bleeders"]):
+            pico.on_edge(gpio, self._on_edge)
+        self.apply(inputs)
         if before_boot:
             before_boot(pico)
         self._zero_ns = 0
@@ -63,15 +69,15 @@ class Rp2040Target(Target):
         """From reset until the first tick's verdict reaches the guard."""
 
     def _boot(self) -> int:
-        while self._change is None or self._tick_ns is None:
+        while self._tick_ns is None or self.pico.now_ns < self._tick_ns + _OUTPUTS_SETTLE_NS:
             if self.pico.now_ns > _BOOT_LIMIT_MS * 1_000_000 or self.pico.serial_output.endswith(b">>> "):
                 said = self.pico.serial_output.decode(errors="replace").partition("MicroPython v")[0].strip()
                 raise UnavailableError(
                     f"the firmware did not start on {runtime.image_path().name}, which must be MicroPython "
                     f"1.26 or later for the Pico: {said.splitlines()[-1] if said else 'it printed nothing'}"
                 )
-            self.apply(self._inputs)  # the comparators follow their levels as the firmware sets them
             self.pico.run(self.pico.now_ns + 1_000_000)
+        assert self._change is not None
         self._outputs, self._change = replace(self._change, t_us=0), None
         self._zero_ns = self.pico.now_ns
         self.apply(self._inputs)
@@ -79,7 +85,7 @@ class Rp2040Target(Target):
 
     def _drive(self, pins: Inputs) -> None:
         self._model.apply(pins, self._outputs.balance)
-        duties = (self.pico.pwm_duty(self._pins[name]) for name in ("discharge_level", "charge_level"))
+        duties = (self.pico.pwm_duty(self._pins[name]) for name in _LEVELS)
         discharge_over, charge_over = self._model.comparators(*duties)
         for name, high in (
             ("discharge_comparator", discharge_over),
@@ -107,19 +113,19 @@ class Rp2040Target(Target):
 
     def _on_tick(self) -> None:
         self._tick_ns = self.pico.now_ns
+        self.ticks += 1
         self._status = self.pico.read_word(self.table_address() + 4 * engine.STATUS)
         self._observe_in(_OUTPUTS_SETTLE_NS)
 
     def _read_fets(self) -> tuple[bool, bool]:
         return self.pico.is_high(self._pins["co"]), self.pico.is_high(self._pins["do"])
 
-    def _on_fet_edge(self) -> None:
-        if self._read_fets() == self._fets:
-            return
+    def _on_edge(self) -> None:
+        now_ns = self.pico.now_ns
+        in_tick = self._tick_ns is not None and now_ns - self._tick_ns < _OUTPUTS_SETTLE_NS
+        if self._edge_ns is None and (self._read_fets() != self._fets or not in_tick):
+            self._edge_ns = now_ns
         self._fets = self._read_fets()
-        if self._edge_ns is None:
-            self._edge_ns = self.pico.now_ns
-        in_tick = self._tick_ns is not None and self.pico.now_ns - self._tick_ns < _OUTPUTS_SETTLE_NS
         if not in_tick:
             self._observe_in(0)
 
@@ -129,7 +135,7 @@ class Rp2040Target(Target):
         self._edge_ns = None
         status = self._status | self._guard_faults()
         bleeding = self._levels(self._pins["bleeders"])
-        others = self._levels([self._pins[name] for name in ("vm_up", "vm_down", "dout")])
+        others = self._levels([self._pins[name] for name in _OTHER_OUTPUTS])
         if self._seen == (self._fets, status, bleeding, others):
             return
         self._seen = (self._fets, status, bleeding, others)

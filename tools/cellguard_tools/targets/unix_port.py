@@ -36,7 +36,9 @@ def interpreter() -> tuple[str, ...]:
 @functools.cache
 def has_viper(command: tuple[str, ...]) -> bool:
     """The port has no native code emitter on some processors, such as 64-bit ARM."""
-    probe = subprocess.run([*command, "-c", _VIPER_PROBE + "\nprint('yes')"], capture_output=True, check=False)
+    probe = subprocess.run(
+        [*command, "-c", _VIPER_PROBE + "\nprint('yes')"], capture_output=True, check=False
+    )
     return probe.stdout.strip() == b"yes"
 
 
@@ -59,7 +61,9 @@ class UnixPortTarget(VirtualTarget):
                 start_new_session=True,  # Ctrl-C is for this process, which then ends the other
             )
         except OSError as error:
-            raise UnavailableError(f"cannot start {command[0]} ({error.strerror}); {_HOW_TO_GET_IT}") from None
+            raise UnavailableError(
+                f"cannot start {command[0]} ({error.strerror}); {_HOW_TO_GET_IT}"
+            ) from None
         resources.callback(_end, self._process)
         self._inputs_due: list[list[int]] | None = None
         self._ask([store.encode(settings).decode(), board, timing])

@@ -1,0 +1,28 @@
+import pytest
+
+from cellguard_tools import UnavailableError, runtime
+
+pytest.register_assert_rewrite("support")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="more seeds, and every variant on the emulator")
+
+
+def pytest_generate_tests(metafunc):
+    if "seed" in metafunc.fixturenames:
+        metafunc.parametrize("seed", range(300 if metafunc.config.getoption("--long") else 20))
+
+
+def pytest_collection_modifyitems(config, items):
+    try:
+        runtime.require_image()
+        no_image = None
+    except UnavailableError as error:
+        no_image = pytest.mark.skip(reason=str(error))
+    for item in items:
+        if no_image and item.get_closest_marker("emulator"):
+            item.add_marker(no_image)
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]

@@ -1,0 +1,108 @@
+"""Start-up, the watchdog, Ctrl-C and the tick's clock, on the emulated RP2040."""
+
+import pytest
+
+from cellguard_tools import UnavailableError
+from support.emulated import CO_GPIO, DO_GPIO, SABOTAGE, STOP_TIMER_GPIO, boot, rising_edges
+from support.steps import MS, SECOND
+
+pytestmark = pytest.mark.emulator
+
+CTRL_C, CTRL_D = b"\x03", b"\x04"
+
+
+def test_when_the_timer_stops_the_watchdog_restarts_protection_and_an_overcharged_cell_never_gets_co():
+    co_rises = []
+    target = boot(
+        "FH8254-A",
+        start={"cell2_v": 4.4},
+        extra_files=SABOTAGE,
+        before_boot=lambda pico: co_rises.append(rising_edges(pico, CO_GPIO)),
+    )
+    assert (target.outputs.do, target.outputs.faults) == (True, ("overcharge",))
+    do_rises = rising_edges(target.pico, DO_GPIO)
+    resets = []
+    target.pico.on_reset(lambda: resets.append(target.pico.now_ns))
+
+    target.pico.set_input(STOP_TIMER_GPIO, True)
+    [cut] = target.advance(5 * MS)
+    assert (cut.do, cut.faults) == (False, ("overcharge", "stall"))
+
+    while not target.outputs.do:
+        assert target.now_us < 3 * SECOND
+        target.advance(10 * MS)
+    assert (len(resets), len(do_rises), co_rises) == (1, 1, [[]])
+    assert do_rises[0] > resets[0]
+    assert target.outputs.faults == ("overcharge",)
+
+
+@pytest.mark.parametrize("keys", [CTRL_C, CTRL_C * 640], ids=["once", "held down"])
+def test_ctrl_c_leaves_all_off_with_no_watchdog_and_a_soft_reset_protects_again(keys):
+    target = boot("HM8256-AAA", start={"cell1_v": 4.22})
+    pico, resets = target.pico, []
+    pico.on_reset(lambda: resets.append(pico.now_ns))
+    target.advance(11 * MS)
+    assert target.outputs.balance
+
+    pico.send(keys)
+    target.advance(1500 * MS)
+    assert pico.serial_output.endswith(b">>> ")
+    assert (target.outputs.co, target.outputs.do, target.outputs.balance, resets) == (False, False, (), [])
+
+    if len(keys) == 1:
+        pico.send(CTRL_D)
+        while not target.outputs.do:
+            assert target.now_us < 3 * SECOND
+            target.advance(10 * MS)
+        target.set(sense_mv=700)
+        assert target.advance(250)[-1].faults == ("discharge_oc2",)
+
+
+def test_boot_py_drives_both_fets_low_before_anything_else():
+    main = b"import machine, os\nfor n in 2, 3: machine.Pin(n, machine.Pin.OUT).on()\nos.remove('main.py')"
+    picos = []
+    with pytest.raises(UnavailableError):
+        boot("FH8254-A", extra_files={"main.py": main}, before_boot=picos.append)
+    [pico] = picos
+    assert (pico.is_high(CO_GPIO), pico.is_high(DO_GPIO)) == (True, True)
+    pico.serial_output.clear()
+    pico.send(CTRL_D)
+    pico.run_until_printed(b">>> ", 1000)
+    assert (pico.is_high(CO_GPIO), pico.is_high(DO_GPIO)) == (False, False)
+
+
+def test_damaged_settings_never_turn_a_fet_on():
+    rises = []
+    with pytest.raises(UnavailableError, match=r"config: settings\.txt is damaged"):
+        boot(
+            "FH8254-A",
+            extra_files={"settings.txt": b'{"format": 1, "part": "FH8254-A", "cells": 4, "set": {}}\n0\n'},
+            before_boot=lambda pico: rises.extend(rising_edges(pico, gpio) for gpio in (CO_GPIO, DO_GPIO)),
+        )
+    assert rises == [[], []]
+
+
+def test_delays_and_the_watchdog_are_right_across_the_wrap_of_every_counter():
+    # ticks_ms wraps here. So do ticks_us and the 32-bit hardware timer, as 2**32 divides it.
+    wrap_us = 2**30 * 1000
+    lead_us = 700 * MS
+    target = boot("FH8254-A", c_tec="11nF", before_boot=lambda pico: pico.preset_timer(wrap_us - lead_us))
+    resets = []
+    target.pico.on_reset(lambda: resets.append(target.pico.now_ns))
+    until_wrap_us = lead_us - target.pico.now_ns // 1000
+    target.advance(until_wrap_us - 50 * MS)
+
+    step_us = target.now_us
+    target.set(sense_mv=150)
+    [trip] = target.advance(1200 * MS)
+    assert trip.faults == ("discharge_oc1",)
+    assert 100 * MS <= trip.t_us - step_us <= 100 * MS + 650
+    assert resets == []
+
+
+def test_a_dead_adc_raises_front_end_without_stopping_the_tick():
+    target = boot("HM8250A")
+    target.pico.stall_adc()
+    [event] = target.advance(30 * MS)
+    assert (event.co, event.do, event.faults) == (False, False, ("front_end",))
+    assert 10 * MS <= event.t_us <= 11 * MS

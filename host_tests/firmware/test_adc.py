@@ -1,0 +1,120 @@
+"""The ADC front end: with codes worked out by hand, and behind the board's model."""
+
+import pytest
+
+from cellguard import engine, faults
+from cellguard.virtual import VirtualProtector
+from cellguard_tools import boards
+from cellguard_tools.configure import configure
+from support.steps import MS, REST_V, SECOND, Bench
+
+TAP_RATIOS = (1.665, 3.15, 4.57, 5.99)  # (top + 10 kΩ) / 10 kΩ
+LSB_V = 3.3 / 4096
+
+
+def codes(cell_v=3.5, sense_v=0.0, vm_v=0.0, ntc_ohm=100_000, check_v=2.5):
+    """A scan of FH8254's channels: taps, sense, VM, NTC, check."""
+    taps_v = [cell_v * tap / ratio for tap, ratio in enumerate(TAP_RATIOS, 1)]
+    others_v = [1.1 + 2 * sense_v, 0.5 + vm_v / 2, 3.3 * ntc_ohm / (ntc_ohm + 33_200), check_v]
+    return [min(round(volts / LSB_V), 4095) for volts in taps_v + others_v]
+
+
+class Board:
+    def __init__(self, **first_scan):
+        self.protector = VirtualProtector(configure("FH8254-A"), boards.load("pico-adc"))
+        self.table = self.protector.table
+        self.hold(0, **first_scan)
+
+    def hold(self, duration_us, **scan):
+        """The faults after this scan has repeated for so long."""
+        self.protector.load(codes(**scan), [1, 1, 1])
+        until_us = self.protector.now_us + duration_us
+        while self.protector.run(until_us):
+            pass
+        return faults.names_in(self.table[engine.STATUS])
+
+    @property
+    def fets(self):
+        return self.table[engine.CO_ON], self.table[engine.DO_ON]
+
+
+def test_codes_become_microvolts_within_their_quantisation():
+    table = Board(cell_v=3.7, sense_v=-0.3, vm_v=4.0).table
+    assert list(table[engine.CELL_UV : engine.CELL_UV + 4]) == pytest.approx([3_700_000] * 4, abs=4300)
+    assert table[engine.SENSE_UV] - engine.ZERO_UV == pytest.approx(-300_000, abs=250)
+    assert table[engine.VM_UV] - engine.ZERO_UV == pytest.approx(4_000_000, abs=900)
+
+
+# The datasheet's two points, and B = 3950 at the other limits.
+@pytest.mark.parametrize(("ohm", "celsius"), [(100_000, 25), (35_880, 50), (582_460, -10), (17_598, 70)])
+def test_an_ntc_s_resistance_becomes_its_temperature(ohm, celsius):
+    assert Board(ntc_ohm=ohm).table[engine.TEMP0_CK] / 100 - 273.15 == pytest.approx(celsius, abs=0.1)
+
+
+@pytest.mark.parametrize(("ohm", "expected"), [(1e12, ["ntc_open"]), (0, ["charge_hot", "discharge_hot"])])
+def test_an_open_or_shorted_ntc_is_never_plausible(ohm, expected):
+    assert Board().hold(SECOND, ntc_ohm=ohm) == expected
+
+
+@pytest.mark.parametrize("check_v", [0, 2.3, 2.7, 3.3])
+def test_a_misread_reference_is_ridden_out_briefly_and_then_cuts_both_fets(check_v):
+    board = Board()
+    assert board.hold(10 * MS - 1, check_v=check_v, sense_v=0.9) == []
+    assert board.hold(1, check_v=check_v) == ["front_end"]
+    assert board.fets == (0, 0)
+    assert board.hold(10 * MS - 1) == ["front_end"]
+    assert board.hold(1) == []
+    assert board.fets == (1, 1)
+
+
+def test_nothing_releases_on_stale_readings():
+    board = Board(cell_v=4.4)
+    assert board.hold(399 * MS) == ["overcharge"]
+    assert board.hold(SECOND, check_v=0) == ["overcharge", "front_end"]
+
+
+def test_start_up_waits_for_the_first_valid_measurement():
+    board = Board(check_v=0)
+    assert (board.hold(SECOND, check_v=0), board.fets) == (["front_end"], (0, 0))
+    assert board.hold(0, cell_v=4.4) == ["overcharge", "front_end"]
+
+
+@pytest.mark.parametrize("cell_v", [2.9, 4.15])
+@pytest.mark.parametrize("taps", [*[[tap] for tap in range(1, 11)], [1, 2], [4, 9], [9, 10]], ids=str)
+def test_an_open_tap_is_found_from_the_readings(taps, cell_v):
+    chip = Bench("HM8250A", board="pico-adc", start={"cell_v": cell_v})
+    chip.trips("open_wire", 10 * MS, open_taps=taps)
+    chip.stays()
+    chip.releases("open_wire", 2 * MS, open_taps=[])
+
+
+@pytest.mark.parametrize("tap", range(1, 6))
+@pytest.mark.parametrize("phase_ms", [20, 110])
+def test_a_bleeder_does_not_hide_an_open_tap(tap, phase_ms):
+    chip = Bench("HM8256-AAA", board="pico-adc")
+    chip.wait(phase_ms * MS, cell_v=4.225)
+    assert chip.outputs.balance
+    chip.trips("open_wire", 10 * MS, open_taps=[tap])
+
+
+@pytest.mark.parametrize(("cell", "volts"), [(1, 0.1), (2, 0), (5, 0)])
+def test_a_dead_cell_is_not_an_open_wire(cell, volts):
+    chip = Bench("HM8256-AAA", board="pico-adc")
+    chip.wait(SECOND, **{f"cell{cell}_v": volts})
+    assert chip.outputs.faults == ("overdischarge", "zero_volt")
+
+
+def test_cell_1_at_0_v_cannot_be_told_from_an_open_tap():
+    Bench("HM8256-AAA", board="pico-adc").trips("open_wire", 10 * MS, cell1_v=0)
+
+
+@pytest.mark.parametrize("cell", range(1, 11))
+def test_the_ideal_board_holds_the_datasheets_25_mv(cell):
+    chip = Bench("HM8250A", board="pico-adc")
+    chip.stays(**{f"cell{cell}_v": 4.225})
+    chip.trips("overcharge", SECOND, **{f"cell{cell}_v": 4.275})
+    chip.releases("overcharge", 20 * MS, cell_v=REST_V)
+
+
+def test_a_cell_beyond_the_adc_s_range_still_trips_overcharge():
+    Bench("FH8254-A", board="pico-adc").trips("overcharge", SECOND, cell_v=6)

@@ -1,0 +1,50 @@
+import zlib
+
+import pytest
+
+from cellguard import store
+from cellguard.options import SettingError
+from cellguard_tools.configure import configure
+
+
+def with_checksum(body):
+    return body + b"\n%08x\n" % zlib.crc32(body)
+
+
+FORMAT_1 = with_checksum(
+    b'{"format": 1, "part": "HM8256-BAB", "cells": 4, "set": {"ov_mv": "3600", "c_chd": "0.22\\u00b5F"}}'
+)
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
+def test_format_1_opens(line_end):
+    settings = store.decode(FORMAT_1.replace(b"\n", line_end))
+    assert (settings.part.name, settings.cells, settings.ov_mv, settings.c_chd) == (
+        "HM8256-BAB",
+        4,
+        3600,
+        220_000,
+    )
+
+
+def test_format_1_is_what_is_written():
+    assert store.encode(configure("hm8256-bab", 4, {"ov_mv": 3600, "c_chd": "0.22µF"})) == FORMAT_1
+
+
+def test_a_cut_or_altered_file_is_refused():
+    whole = FORMAT_1.strip()
+    for at in range(len(whole)):
+        for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]):
+            with pytest.raises(SettingError, match="damaged"):
+                store.decode(damaged)
+
+
+def test_a_later_format_is_refused():
+    with pytest.raises(SettingError, match="format 2; update the firmware"):
+        store.decode(with_checksum(b'{"format": 2}'))
+
+
+@pytest.mark.parametrize("body", [b"not json", b"[]", b'{"format": 1}'])
+def test_a_good_checksum_over_something_else_is_refused(body):
+    with pytest.raises(SettingError, match="does not hold settings"):
+        store.decode(with_checksum(body))

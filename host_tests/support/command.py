@@ -1,0 +1,27 @@
+"""Runs the command line in this process."""
+
+import contextlib
+import io
+import json
+from typing import NamedTuple
+
+import pytest
+
+from cellguard_tools.cli import main
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json_lines(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+def cellguard(*arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as exit_:
+        main([str(argument) for argument in arguments])
+    return Result(exit_.value.code, out.getvalue(), err.getvalue())

@@ -1,0 +1,42 @@
+"""The firmware on the emulated RP2040, with ways to get in its way."""
+
+from cellguard_tools import Inputs, boards
+from cellguard_tools.configure import configure
+from cellguard_tools.targets.rp2040 import Rp2040Target
+from support.steps import REST_V
+
+CO_GPIO, DO_GPIO = 2, 3
+HANG_GPIO, STOP_TIMER_GPIO = 0, 1
+
+# main.py as shipped, with two spare pins that run code in its main loop.
+_MAIN = f"""
+import machine
+from cellguard.rp2040.device import main
+
+def hang(pin):
+    interrupts = machine.disable_irq()
+    while pin.value():
+        pass
+    machine.enable_irq(interrupts)
+
+device = main()
+machine.Pin({HANG_GPIO}, machine.Pin.IN).irq(hang, machine.Pin.IRQ_RISING)
+machine.Pin({STOP_TIMER_GPIO}, machine.Pin.IN).irq(lambda _: device._timer.deinit(), machine.Pin.IRQ_RISING)
+device.run()
+"""
+SABOTAGE = {"main.py": _MAIN.encode()}
+
+
+def boot(part, *, start=None, extra_files=None, before_boot=None, **settings):
+    configured = configure(part, None, settings)
+    inputs = Inputs((REST_V,) * configured.cells).changed(**(start or {}))
+    return Rp2040Target(
+        configured, boards.load("pico-adc"), inputs, extra_files=extra_files, before_boot=before_boot
+    )
+
+
+def rising_edges(pico, gpio):
+    """A list that gains the time of each rise of the pin, however brief."""
+    times_ns = []
+    pico.on_edge(gpio, lambda: pico.is_high(gpio) and times_ns.append(pico.now_ns))
+    return times_ns

@@ -1,0 +1,59 @@
+"""An installed copy has the firmware and the boards, and works from any folder."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+GIT = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+
+USE_IT = """
+import cellguard, cellguard_tools, os
+from cellguard_tools import boards, configure, files, filesystem
+for path in (cellguard.__file__, cellguard_tools.__file__, files.BOARDS, files.script("serve.py")):
+    assert str(path).startswith(os.environ["PYTHONPATH"]) and os.path.exists(path), path
+print(*filesystem.board_files(boards.load("pico-adc"), configure.configure("HM8250A")))
+"""
+
+
+def wheel(folder):
+    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, ROOT], check=True)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(folder):
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
+    repository = folder / "repository"
+    shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    for command in (["init", "--quiet"], ["add", "."], ["commit", "--quiet", "-m", "all"]):
+        subprocess.run([*GIT, *command], cwd=repository, check=True)
+    return "git+" + repository.as_uri()
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_an_installed_copy_works_from_any_folder(tmp_path, source):
+    site = tmp_path / "site"
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", site, source(tmp_path)], check=True)
+
+    def python(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(site)}
+        return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=environment, text=True)
+
+    on_board = set(python("-c", USE_IT).split())
+    assert {
+        "boot.py",
+        "main.py",
+        "board.json",
+        "cellguard/engine.mpy",
+        "cellguard/rp2040/guard.mpy",
+    } <= on_board
+    demo = ROOT / "docs" / "examples" / "demo.csv"
+    timeline = python(site / "bin" / "cellguard", "run", demo, "--part", "FH8254-A", "--board", "pico-adc")
+    assert "short_circuit trips" in timeline
