@@ -76,6 +76,7 @@ def test_unknown_columns_are_reported(read):
         ("time_s,cell_v\n0,3.5\n\n2,3.5\n1,3.5\n", "line 5: the time goes back"),
         ("time_s,cell_v\n0,3.5\n1e300,3.5\n", "line 3: the time is over ten years"),
         ("time_s,cell_v\n0,3.5\n1,abc\n", "line 3: 'abc' under cell_v is not a number"),
+        ("time_s,cell_v\n0,3.5\n#DIV/0!,4.4\n", "line 3: '#DIV/0!' under time_s is not a number"),
         ("time_s,cell_v\n0,inf\n", "'inf' under cell_v is not a number"),
         ("time_s,cell_v\n0,3500\n", "line 2: cell1_v is 3500, outside -5 to 10; check its unit"),
         ("time_s,cell_v\n0,3,5\n", "line 2: there are 3 fields under a header of 2"),

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMMENT = re.compile(r"\s*#(\s|$)")  # the space tells it from a spreadsheet's #DIV/0!
 _DELIMITERS = ",;\t"
 # The header is the first line with the time column, which lets titles and notes precede it.
 _HEADER = re.compile(r"""(?i)(^|[,;\t])[\s"]*time[\s_(\[/]*\w{0,3}[)\]\s"]*([,;\t]|$)""")
@@ -34,7 +35,7 @@ def read(path: Path) -> Table:
         text = _decode(path.read_bytes())
     except OSError as error:
         raise BadInputError(f"cannot be read: {error.strerror}") from None
-    lines = ["\n" if line.lstrip().startswith("#") else line for line in io.StringIO(text, newline=None)]
+    lines = ["\n" if _COMMENT.match(line) else line for line in io.StringIO(text, newline=None)]
     if not any(line.strip() for line in lines):
         raise BadInputError("is empty; it needs a header such as time_s,cell_v and a row of values")
     for index, line in enumerate(lines):
