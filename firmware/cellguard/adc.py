@@ -30,14 +30,15 @@ _NTC_STEP_BITS = const(5)  # the temperature table has a point every 32 codes
 _NTC_STEP_MASK = const(31)
 _GAIN_BITS = const(4)  # gains are in 1/16 µV a code
 
-# The plan: these slots, one record a channel (taps, pins, NTCs, check), the temperature table.
+# The plan: these slots, one record a channel (taps, pins, NTCs, ground, reference),
+# and the temperature table.
 _TAPS_END = const(0)
 _PINS_END = const(1)
-_NTCS_END = const(2)  # also the check channel's record
+_NTCS_END = const(2)  # also the ground channel's record
 _SCAN_END = const(3)  # also the temperature table
 _MUX_MASK = const(4)
-_CHECK_LOW = const(5)
-_CHECK_HIGH = const(6)
+_REFERENCE_LOW = const(5)
+_REFERENCE_HIGH = const(6)
 _BLEEDING_SLOT = const(7)
 _WIRE_OPEN_SLOT = const(8)
 _MEASURED_SLOT = const(9)
@@ -62,8 +63,8 @@ _CS_READY_ERR = const(0b11 << 8)
 _CS_INPUT_SHIFT = const(12)
 _POLLS = const(24)  # twice a conversion's 2 µs
 _SIO_PAGE = const(0xD0000)
-_GPIO_OUT_SET = const(5)
-_GPIO_OUT_CLR = const(6)
+_GPIO_OUT = const(4)
+_GPIO_OUT_XOR = const(7)
 
 
 class AdcFrontEnd:
@@ -95,10 +96,11 @@ class AdcFrontEnd:
         plan[_NTCS_END] = len(plan)
 
         check = board["check"]
-        self._add(check, 0)
+        self._add({"mux": check["ground_mux"]}, 0)
+        self._add({"mux": check["reference_mux"]}, 0)
         plan[_SCAN_END] = len(plan)
-        plan[_CHECK_LOW] = round(check["low_mv"] * 1000 / self._uv_per_code)
-        plan[_CHECK_HIGH] = round(check["high_mv"] * 1000 / self._uv_per_code)
+        plan[_REFERENCE_LOW] = round(check["low_mv"] * 1000 / self._uv_per_code)
+        plan[_REFERENCE_HIGH] = round(check["high_mv"] * 1000 / self._uv_per_code)
 
         self._link_multiplexer()
         plan[_BLEEDING_SLOT] = engine.BLEEDING
@@ -157,13 +159,12 @@ def scan(p: ptr32):
         code_at = at
         at += _CHANNEL_SIZE
         start = p[at + _START] if at < p[_SCAN_END] else 0
-        next_mux = p[code_at + _NEXT_MUX]
+        mux_change = (sio[_GPIO_OUT] ^ p[code_at + _NEXT_MUX]) & p[_MUX_MASK]
         polls = _POLLS
         while not adc[_CS] & _CS_READY and polls:
             polls -= 1
-        # Switch now: the rest of this loop is the multiplexer's settling time.
-        sio[_GPIO_OUT_CLR] = p[_MUX_MASK]
-        sio[_GPIO_OUT_SET] = next_mux
+        # One write, so that no other address shows in between. The rest of the loop is settling time.
+        sio[_GPIO_OUT_XOR] = mux_change
         trouble |= adc[_CS] ^ _CS_READY
         p[code_at] = adc[_RESULT]  # _CODE is 0
     p[_TROUBLE] = trouble & _CS_READY_ERR
@@ -172,8 +173,14 @@ def scan(p: ptr32):
 @micropython.viper
 def convert(p: ptr32, t: ptr32):
     """Write the readings into the engine's table `t`. A doubtful scan leaves the old ones."""
-    check = p[p[_NTCS_END]]  # _CODE is 0
-    if p[_TROUBLE] or check < p[_CHECK_LOW] or check > p[_CHECK_HIGH]:
+    ground = p[p[_NTCS_END]]  # _CODE is 0
+    reference = p[p[_NTCS_END] + _CHANNEL_SIZE]
+    if (
+        p[_TROUBLE]
+        or ground >= _GROUNDED_CODE
+        or reference < p[_REFERENCE_LOW]
+        or reference > p[_REFERENCE_HIGH]
+    ):
         t[p[_MEASURED_SLOT]] = 0
         return
 

@@ -3,7 +3,7 @@
 from cellguard.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Callable
 
 
 class SettingError(ValueError):
@@ -12,6 +12,7 @@ class SettingError(ValueError):
 
 class Option:
     default: "Any"
+    stands_for = ""  # the key of another setting, if this is only another way to give that one
 
     def parse(self, key: str, text: str) -> "Any":
         raise NotImplementedError
@@ -73,10 +74,17 @@ class Number(Option):
 
 
 class Resistor(Number):
-    """In Ω, written `107640` or `107.64k`."""
+    """In Ω, written `107640` or `107.64k`. It stands for the setting that `convert` works out."""
 
     suffixes = (("k", 1000), ("", 1))
     unreadable = "is not a resistance such as 107.64k"
+
+    def __init__(self, low: float, high: float, stands_for: str, convert: "Callable[[float], float]") -> None:
+        super().__init__(0, low, high)
+        self.stands_for, self._convert = stands_for, convert
+
+    def parse(self, key: str, text: str) -> float:
+        return self._convert(super().parse(key, text))
 
     def show(self, value: float) -> str:
         return f"{value / 1000:g}k"

@@ -56,12 +56,15 @@ class Settings:
 
         self.changes = {key.strip().lower(): str(text).strip() for key, text in (changes or {}).items()}
         self._options = dict(part.options)
-        self._values = {key: option.default for key, option in part.options}
+        self._values = {key: option.default for key, option in part.options if not option.stands_for}
         for key, text in self.changes.items():
             if key not in self._options:
                 keys = ", ".join(key for key, _ in part.options)
                 raise SettingError(f"{part.name} has no setting '{key}'; it has {keys}")
-            self._values[key] = self._options[key].parse(key, text)
+            option = self._options[key]
+            if option.stands_for in self.changes:
+                raise SettingError(f"{key} is another way to set {option.stands_for}; give only one")
+            self._values[option.stands_for or key] = option.parse(key, text)
         for lower, upper, strict in _ORDER:
             if lower in self._values and upper in self._values:
                 self._check_order(lower, upper, strict)

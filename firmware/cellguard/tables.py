@@ -5,6 +5,7 @@ from array import array
 from cellguard import engine as e
 from cellguard import faults
 from cellguard.conditions import (
+    TAP_OPEN,
     TAPS_CONNECTED,
     Above,
     Both,
@@ -19,6 +20,11 @@ from cellguard.rules import BOTH_OFF, MS, Balancing, Behaviour, Latch, Release, 
 
 _MEASURED = flag("readings valid", e.MEASURED)
 _STALLED = flag("the guard missed the tick", e.GUARD_STALL)
+_CELLS_JUDGED_ONCE = ~Above(e.MAX_UV, e.IDLE - 1, "")
+
+# A cell trip cannot fire while a wire is open, but its delay restarts only once the wire has stayed
+# open. Otherwise a loose tap could put it off for ever, and so could a reset with a tap open.
+_WIRE_STAYS_OPEN = TAP_OPEN & IsSet(faults.OPEN_WIRE) & _CELLS_JUDGED_ONCE
 
 FRONT_END = Latch(
     Trip(faults.FRONT_END, ~_MEASURED, 10 * MS, at_start=True),
@@ -42,8 +48,14 @@ def build(behaviour: Behaviour, cells: int, *, guarded: bool = False) -> "array[
 
     t[e.ALWAYS] = 1
     t[e.CELL_COUNT] = cells
-    t[e.UPPER_MIN_UV] = e.IDLE  # a short pack has no upper group
+    # Until the cells are first judged, they are beyond both limits: highest at IDLE, lowest at 0.
+    t[e.MAX_UV] = t[e.LOWER_MAX_UV] = e.IDLE
+    if cells > e.GROUP_CELLS:
+        t[e.UPPER_MAX_UV] = e.IDLE
+    else:
+        t[e.UPPER_MIN_UV] = e.IDLE  # so that the missing group never holds an extreme
     t[e.STATUS] = BOTH_OFF
+    t[e.SENSE_UV] = t[e.VM_UV] = t[e.CHSE_UV] = e.ZERO_UV
     # Until there is something to judge, only the firmware's own latches run.
     t[e.FIRST_LATCH] = builder.latch_at[faults.STALL]
     t[e.FIRST_LATCH_MEASURED] = e.FIXED_SLOTS
@@ -102,7 +114,8 @@ class _Builder:
                 self._fill_rule(rule, when, 0, e.ALWAYS)
             else:
                 when = trip.when
-                self._fill_rule(rule, when, trip.delay_us, _gate(latch, when))
+                timed = when & ~_WIRE_STAYS_OPEN if when.on_cells else when
+                self._fill_rule(rule, timed, trip.delay_us, _gate(latch, when))
             if trip.at_start:
                 t[rule + e.RULE_LEFT_US] = 0
             t[rule + e.RULE_WORD] = latch.word(trip)
@@ -110,13 +123,13 @@ class _Builder:
             t[rule + e.RULE_NEXT] = first
             first = rule
             may_release = may_release & ~when
+        if may_release.on_cells:
+            may_release = may_release & TAPS_CONNECTED
         self._fill_rule(release, may_release, latch.release.delay_us, _gate(latch, may_release))
         t[release + e.RULE_THEN] = first
         return first
 
     def _fill_rule(self, rule: int, when: Condition, delay_us: int, gate: int) -> None:
-        if when.on_cells:
-            when = when & TAPS_CONNECTED  # cell readings mean nothing while a wire is open
         self.table[rule + e.RULE_TEST] = self._add_tests(when, e.HOLDS, e.FAILS)
         self.table[rule + e.RULE_LEFT_US] = e.IDLE
         self.table[rule + e.RULE_DELAY_US] = delay_us

@@ -6,16 +6,17 @@ from cellguard import engine, faults
 from cellguard.virtual import VirtualProtector
 from cellguard_tools import boards
 from cellguard_tools.configure import configure
+from cellguard_tools.models.pico_adc import PicoAdcModel
 from support.steps import MS, REST_V, SECOND, Bench
 
-TAP_RATIOS = (1.665, 3.15, 4.57, 5.99)  # (top + 10 kΩ) / 10 kΩ
+TAP_RATIOS = (1.604, 3.21, 4.83, 6.36)  # (top + 10 kΩ) / 10 kΩ
 LSB_V = 3.3 / 4096
 
 
-def codes(cell_v=3.5, sense_v=0.0, vm_v=0.0, ntc_ohm=100_000, check_v=2.5):
-    """A scan of FH8254's channels: taps, sense, VM, NTC, check."""
+def codes(cell_v=3.5, sense_v=0.0, vm_v=0.0, ntc_ohm=100_000, ground_v=0.0, check_v=2.5):
+    """A scan of FH8254's channels: taps, sense, VM, NTC, ground, reference."""
     taps_v = [cell_v * tap / ratio for tap, ratio in enumerate(TAP_RATIOS, 1)]
-    others_v = [1.1 + 2 * sense_v, 0.5 + vm_v / 2, 3.3 * ntc_ohm / (ntc_ohm + 33_200), check_v]
+    others_v = [1.1 + 2 * sense_v, 0.5 + vm_v / 2, 3.3 * ntc_ohm / (ntc_ohm + 33_200), ground_v, check_v]
     return [min(round(volts / LSB_V), 4095) for volts in taps_v + others_v]
 
 
@@ -40,7 +41,7 @@ class Board:
 
 def test_codes_become_microvolts_within_their_quantisation():
     table = Board(cell_v=3.7, sense_v=-0.3, vm_v=4.0).table
-    assert list(table[engine.CELL_UV : engine.CELL_UV + 4]) == pytest.approx([3_700_000] * 4, abs=4300)
+    assert list(table[engine.CELL_UV : engine.CELL_UV + 4]) == pytest.approx([3_700_000] * 4, abs=4600)
     assert table[engine.SENSE_UV] - engine.ZERO_UV == pytest.approx(-300_000, abs=250)
     assert table[engine.VM_UV] - engine.ZERO_UV == pytest.approx(4_000_000, abs=900)
 
@@ -65,6 +66,21 @@ def test_a_misread_reference_is_ridden_out_briefly_and_then_cuts_both_fets(check
     assert board.hold(10 * MS - 1) == ["front_end"]
     assert board.hold(1) == []
     assert board.fets == (1, 1)
+
+
+@pytest.mark.parametrize("stuck_high", [False, True])
+@pytest.mark.parametrize("line", [1, 2, 4, 8])
+@pytest.mark.parametrize("part", ["HM8250A", "FH8254-A", "HM8256-AAA"])
+def test_a_stuck_address_line_keeps_both_fets_off(monkeypatch, part, line, stuck_high):
+    code = PicoAdcModel.code
+    monkeypatch.setattr(
+        PicoAdcModel,
+        "code",
+        lambda self, pin, mux: code(self, pin, mux | line if stuck_high else mux & ~line),
+    )
+    for cell_v in (3.0, 3.7, 4.0):
+        outputs = Bench(part, board="pico-adc", start={"cell_v": cell_v}).outputs
+        assert (outputs.co, outputs.do) == (False, False)
 
 
 def test_nothing_releases_on_stale_readings():

@@ -105,6 +105,26 @@ def test_cell_faults_do_not_trip_while_a_wire_is_open(part):
 
 
 @every_part
+def test_a_loose_tap_does_not_put_a_cell_fault_off(part):
+    chip = Bench(part)
+    chip.stays(OVERDISCHARGE_US[part] - 30 * MS, cell1_v=2.0)
+    chip.stays(9 * MS, open_taps=[2])
+    chip.stays(16 * MS, open_taps=[])
+    chip.stays(9 * MS, open_taps=[2])
+    [event] = chip.wait(1, open_taps=[])
+    assert (event.t_us, event.faults) == (OVERDISCHARGE_US[part] + 4 * MS, ("overdischarge",))
+
+
+@every_part
+@pytest.mark.parametrize(("cell_v", "faults"), [(4.4, ("overcharge",)), (2.0, ("overdischarge",)), (2.9, ())])
+def test_after_a_reset_with_a_wire_open_the_cells_are_judged_as_soon_as_it_is_mended(part, cell_v, faults):
+    chip = Bench(part, start={"open_taps": [2], "cell_v": cell_v})
+    chip.stays()
+    chip.wait(2 * MS, open_taps=[])
+    assert chip.outputs.faults == faults
+
+
+@every_part
 def test_cell_faults_do_not_release_while_a_wire_is_open(part):
     chip = Bench(part, start={"cell1_v": 2.0, "cell2_v": 4.4})
     chip.trips("open_wire", 10 * MS, open_taps=[2], cell_v=REST_V)

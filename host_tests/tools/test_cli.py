@@ -102,6 +102,8 @@ def test_warnings_stay_off_standard_output_and_cannot_act_on_the_terminal(run):
         (("--part", "HM8256-AAD"), "no published figures"),
         (("--part", "HM8250A"), "has 4 cell columns but HM8250A watches 10 cells"),
         (("--part", "HM8256-AAA", "--cells", 5), "has 4 cell columns but --cells is 5"),
+        (("--part", "HM8256-AAA", "--set", "cells=5"), "has 4 cell columns but --cells is 5"),
+        (("--part", "HM8256-AAA", "--set", "cells=4", "--cells", 3), "agree with --cells"),
         (("--part", "FH8254-A", "--set", "ov_mv"), "--set takes KEY=VALUE"),
         (("--part", "FH8254-A", "--set", "ov_mv=5000"), "ov_mv takes 3500 to 4400"),
         (("--part", "FH8254-A", "--target", "pc"), "choose from host, micropython, rp2040"),
@@ -155,6 +157,13 @@ def test_parts_shows_one_with_its_settings_applied():
         "release": "VM < VDD/10",
         "release_us": 441_000,
     }
+
+
+@pytest.mark.parametrize(("part", "change"), [("FH8254-G", "r_t=200k"), ("HM8256-BAB", "c_chd=4.7n")])
+def test_the_settings_shown_can_be_given_back(part, change):
+    [shown] = cellguard("parts", part, "--set", change, "--json").json_lines
+    again = [f"--set={key}={value}" for key, value in shown["settings"].items()]
+    assert cellguard("parts", part, *again, "--json").json_lines == [shown]
 
 
 @pytest.mark.parametrize("part", datasheets.PARTS)

@@ -50,7 +50,7 @@ def test_an_installed_copy_works_from_any_folder(tmp_path, source):
     assert {
         "boot.py",
         "main.py",
-        "board.json",
+        "board.txt",
         "cellguard/engine.mpy",
         "cellguard/rp2040/guard.mpy",
     } <= on_board

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cellguard import engine, faults
-from cellguard.options import Capacitor, Option, Resistor
+from cellguard.options import Capacitor, Option
 from cellguard.rules import Latch
 from cellguard.settings import Settings
 
@@ -24,7 +24,9 @@ def describe(settings: Settings) -> dict[str, Any]:
         "part": part.name,
         "cells": list(part.cells),
         "ntc": part.ntc and part.ntc.name,
-        "settings": {key: _value(option, settings[key]) for key, option in part.options},
+        "settings": {
+            key: _value(option, settings[key]) for key, option in part.options if not option.stands_for
+        },
         "allowed": {key: option.allowed() for key, option in part.options},
         "faults": [row for row in rows if row["name"] in faults.NAMES],
         "states": [row for row in rows if row["name"] not in faults.NAMES],
@@ -34,7 +36,7 @@ def describe(settings: Settings) -> dict[str, Any]:
 
 def _value(option: Option, value: Any) -> Any:
     """In the form that `--set` takes back."""
-    if isinstance(option, Capacitor | Resistor):
+    if isinstance(option, Capacitor):
         return option.show(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 

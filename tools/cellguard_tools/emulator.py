@@ -37,7 +37,7 @@ class Pico:
         self.serial_output = bytearray()
         self._unsent: deque[int] = deque()
         self._device.cdc.on_serial_data = self.serial_output.extend
-        self._answer_usb_read = self._mcu.usb_ctrl.on_endpoint_read
+        self._answer_usb_read: Any = self._mcu.usb_ctrl.on_endpoint_read
         self._mcu.usb_ctrl.on_endpoint_read = self._on_usb_read
 
         self._deadline = self._clock.create_alarm(self.stop)

@@ -1,7 +1,6 @@
 """The files that go on a board, and their image in the Pico's filesystem."""
 
 import functools
-import json
 import posixpath
 import subprocess
 import tempfile
@@ -26,8 +25,8 @@ def board_files(board: Board, settings: Settings) -> dict[str, bytes]:
     return {
         **files.start_scripts(),
         **compiled(files.package_sources()),
-        "board.json": json.dumps(board).encode(),
-        store.FILE_NAME: store.encode(settings),
+        store.BOARD_FILE: store.seal(board),
+        store.SETTINGS_FILE: store.encode(settings),
     }
 
 

@@ -5,7 +5,7 @@ from cellguard import faults
 from cellguard.conditions import HIGHEST_CELL, LOWEST_CELL, NTC_CONNECTED, SENSE, TEMP0, VM
 from cellguard.engine import ASLEEP, CO_OFF, DO_OFF
 from cellguard.ntc import NTC_100K
-from cellguard.options import Capacitor, Choice, Number, Resistor, SettingError
+from cellguard.options import Capacitor, Choice, Number, Resistor
 from cellguard.rules import BOTH_OFF, MS, SECOND, Behaviour, Latch, Release, Trip
 from cellguard.settings import Part, Settings
 
@@ -66,11 +66,6 @@ def _behaviour(s: Settings) -> Behaviour:
 
 
 def _temperature(s: Settings) -> "list[Latch]":
-    hot_c = s.hot_c
-    if "r_t" in s.changes:
-        if "hot_c" in s.changes:
-            raise SettingError("r_t and hot_c both set the same temperature; give only one")
-        hot_c = round(NTC_100K.celsius(s.r_t / 3), 2)
     if s["temperature"] == "off":
         return []
 
@@ -81,6 +76,7 @@ def _temperature(s: Settings) -> "list[Latch]":
             effects=effects,
         )
 
+    hot_c = s.hot_c
     discharging = VM.above(4)  # (R) it releases the charge limits, and the cold one heeds it too
     return [
         limit(
@@ -99,6 +95,10 @@ def _temperature(s: Settings) -> "list[Latch]":
     ]
 
 
+def _hot_c_for(r_t_ohm: float) -> float:
+    return round(NTC_100K.celsius(r_t_ohm / 3), 2)
+
+
 PARTS = [
     Part(
         "FH8254-" + letter,
@@ -113,7 +113,7 @@ PARTS = [
             ("short_mv", Number(600, 200, 600)),
             ("charge_oc1_mv", Number(-50, -100, -50)),
             ("hot_c", Number(50, 25, 85)),
-            ("r_t", Resistor(107_640, 32_600, 300_000)),  # the same range as hot_c
+            ("r_t", Resistor(32_620, 300_000, "hot_c", _hot_c_for)),
             ("c_toc", Capacitor(100)),
             ("c_tod", Capacitor(100)),
             ("c_tec", Capacitor(22)),

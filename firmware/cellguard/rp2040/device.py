@@ -1,6 +1,5 @@
 """Brings the protection up, keeps the watchdog fed, and leaves the board safe on any exit."""
 
-import json
 import time
 
 import uctypes
@@ -11,8 +10,6 @@ from cellguard.compat import const, micropython, ptr32
 from cellguard.options import SettingError
 from cellguard.rp2040 import pins, tick
 from cellguard.rp2040.guard import Guard
-
-BOARD_FILE = "board.json"
 
 _WATCHDOG_MS = const(1000)  # outlasts the slowest flash erase
 _FEED_MS = const(50)
@@ -43,8 +40,8 @@ def _read(name: str) -> bytes:
 
 class Device:
     def __init__(self) -> None:
-        settings = store.decode(_read(store.FILE_NAME))
-        board = json.loads(_read(BOARD_FILE))
+        settings = store.decode(_read(store.SETTINGS_FILE))
+        board = store.unseal(store.BOARD_FILE, _read(store.BOARD_FILE))
         self._table = tables.build(settings.behaviour, settings.cells, guarded=True)
         table_address = uctypes.addressof(self._table)
         self._guard = Guard(board, settings.behaviour, table_address)

@@ -3,7 +3,7 @@
 from array import array
 
 import uctypes
-from machine import Timer, mem32
+from machine import Timer
 
 from cellguard import adc, engine
 from cellguard.compat import const, micropython, ptr32
@@ -14,6 +14,7 @@ TICK_US = const(500)
 _TIMER_PAGE = const(0x40054)
 _RAW_LOW = const(0x28 // 4)
 _CLOCK_MASK = const((1 << 30) - 1)
+_UNSET = const(1)  # should the clock ever read this, setting it again does no harm
 
 
 def start(
@@ -24,7 +25,7 @@ def start(
     pin_plan: "array[int]",
 ) -> None:
     """Run the engine's `table` on `timer`."""
-    table[engine.NOW_US] = table[engine.LAST_US] = mem32[(_TIMER_PAGE << 12) + 4 * _RAW_LOW] & _CLOCK_MASK
+    table[engine.NOW_US] = _UNSET
     clock_address = uctypes.addressof(table) + 4 * engine.NOW_US
     # Unpacking a tuple takes a steady microsecond, where each global could take thirty.
     code = adc.scan, adc.convert, pins.read, guard.read, engine.bind(table), guard.drive, pins.drive
@@ -37,7 +38,10 @@ def start(
 
         # Time moves in whole ticks, so that jitter cannot add a tick to a delay.
         now_us = ptr32(int(clock_address))
-        behind_us = (ptr32(int(_TIMER_PAGE) << 12)[_RAW_LOW] - now_us[0]) & _CLOCK_MASK
+        timer_us = ptr32(int(_TIMER_PAGE) << 12)[_RAW_LOW]
+        if now_us[0] == _UNSET:
+            now_us[0] = (timer_us - TICK_US // 2) & _CLOCK_MASK  # as much room for early as for late
+        behind_us = (timer_us - now_us[0]) & _CLOCK_MASK
         now_us[0] = (now_us[0] + behind_us - behind_us % TICK_US) & _CLOCK_MASK
 
         scan(adc_plan)

@@ -113,6 +113,17 @@ def test_discharging_prevents_and_releases_the_charge_temperature_faults(chip, f
     chip.releases(fault, 10 * MS, vm_v=0.005)
 
 
+def test_a_load_too_light_to_count_as_discharging_makes_co_chatter():
+    chip = Bench("FH8254-A")
+    events = chip.wait(40 * MS, temp_c=-15, sense_mv=2.5, vm_v=None)
+    assert [(event.t_us / MS, event.co) for event in events] == [
+        (10, False),
+        (20, True),
+        (30, False),
+        (40, True),
+    ]
+
+
 def test_discharge_hot_trips_20_c_above_the_charge_limit(chip):
     chip.stays(temp_c=70, vm_v=0.05)
     chip.trips("discharge_hot", 10 * MS, temp_c=70.1)

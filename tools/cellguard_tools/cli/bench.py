@@ -35,7 +35,7 @@ def bench(
 
     if target.lower() != "rp2040":
         raise BadInputError(f"bench measures the emulated RP2040, not '{target}'; leave --target out")
-    settings = configure(part, cells, options.parse_changes(changes))
+    settings = configure(part, *options.parse(cells, changes))
     with console.progress("Measuring") as show_progress:
         figures = asdict(measure(settings, boards.load(board), show_progress))
     if as_json:

@@ -16,12 +16,18 @@ Changes = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def parse_changes(pairs: list[str] | None) -> dict[str, str]:
-    """The last value given for a key counts."""
+def parse(cells: int | None, pairs: list[str] | None) -> tuple[int | None, dict[str, str]]:
+    """The cell count and the other settings. The last value given for a key counts."""
     changes = {}
     for pair in pairs or []:
         key, _, value = pair.partition("=")
         if not key.strip() or not value.strip():
             raise BadInputError(f"--set takes KEY=VALUE, such as ov_mv=4200, not '{pair}'")
         changes[key.strip().lower()] = value
-    return changes
+    if text := changes.pop("cells", "").strip():
+        if not text.isdecimal() or cells not in (None, int(text)):
+            raise BadInputError(
+                f"cells={text} must be a whole number, and agree with --cells if that is given"
+            )
+        cells = int(text)
+    return cells, changes

@@ -26,7 +26,7 @@ def parts(
 ) -> None:
     """List the parts, or show one's thresholds, delays and settings."""
     if name := name or part:
-        details = describe(configure(name, cells, options.parse_changes(changes)))
+        details = describe(configure(name, *options.parse(cells, changes)))
         if as_json:
             print(json.dumps(details))
         else:
@@ -69,8 +69,8 @@ def _show(details: dict[str, Any]) -> None:
             f"with {_time(balancing['measure_us'])} for measuring between."
         )
     table = _table("setting", "value", "allowed")
-    for key, value in details["settings"].items():
-        table.add_row(key, str(value), details["allowed"][key])
+    for key, allowed in details["allowed"].items():
+        table.add_row(key, str(details["settings"].get(key, "")), allowed)
     out.print(table)
 
 

@@ -29,7 +29,8 @@ def run(
     """Apply a stimulus file to the pins and report what the outputs did."""
     if part is None:
         raise BadInputError("run needs a part, such as --part FH8254-A; `cellguard parts` lists them")
-    settings = configure(part, cells, options.parse_changes(changes))
+    cells, others = options.parse(cells, changes)
+    settings = configure(part, cells, others)
     source = stimulus.read(file, cells=settings.cells, shunt_mohm=settings.shunt_mohm)
     if source.ignored_columns:
         console.tell(
@@ -44,7 +45,7 @@ def run(
             f"{file} has {source.cells} cell columns but {settings.part.name} watches "
             f"{settings.part.cell_counts()} cells; a lone cell_v column stands for all of them"
         )
-    settings = configure(part, source.cells, settings.changes)
+    settings = configure(part, source.cells, others)
 
     end_us = source.rows[-1].t_us
     with (

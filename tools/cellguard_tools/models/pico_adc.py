@@ -22,7 +22,7 @@ class PicoAdcModel:
         """VM and CHSE must be resolved."""
         assert pins.vm_v is not None and pins.chse_v is not None
         board, taps = self._board, self._board["taps"]
-        self._mux_mv = {board["check"]["mux"]: board["check"]["mv"]}
+        self._mux_mv = {board["check"]["reference_mux"]: board["check"]["reference_mv"]}
         for tap_v, address, top_ohm in zip(
             _taps_v(pins, bled_cells), taps["mux"], taps["top_ohm"], strict=False
         ):

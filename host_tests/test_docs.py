@@ -1,0 +1,48 @@
+"""The manual's examples work, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from cellguard import store
+from support.command import cellguard
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("boards/*/README.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```\w*\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_readme_shows_what_the_demo_prints():
+    [shown] = [block for block in blocks("README.md") if "trips" in block]
+    assert shown in cellguard("run", ROOT / "docs/examples/demo.csv", "--part", "FH8254-A").out
+
+
+def test_the_stimulus_example_gives_the_json_example(tmp_path):
+    (tmp_path / "pack.csv").write_text(blocks("docs/stimulus.md")[0])
+    printed = cellguard("run", tmp_path / "pack.csv", "--part", "FH8254-A", "--json").out
+    assert printed == blocks("docs/commands.md")[0]
+
+
+def test_the_python_example_runs():
+    names = {}
+    exec(blocks("docs/python.md")[0], names)
+    assert names["protector"].now_us == 1_000_000
+
+
+def test_the_settings_example_opens():
+    assert store.decode(blocks("docs/firmware.md")[-1].encode()).ov_mv == 4200
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        linked = (page.parent / path).read_text(encoding="utf-8")
+        headings = re.findall(r"^#+ (.*)", linked, re.MULTILINE)
+        assert anchor in [
+            "",
+            *(re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings),
+        ]
