@@ -38,12 +38,15 @@ STALL = Latch(
 )
 
 
-def build(behaviour: Behaviour, cells: int, *, guarded: bool = False) -> "array[int]":
-    """The table for a chip that has just been reset. If `guarded`, the guard times the fast trips."""
+def build(behaviour: Behaviour, cells: int, *, tick_us: int = 0) -> "array[int]":
+    """The table for a chip that has just been reset.
+
+    With `tick_us` it is for a board, which samples that often and has a guard for the fast trips.
+    """
     latches = list(behaviour.latches)
     if behaviour.balancing:
         latches += [_wants_bleeding(number, behaviour.balancing) for number in range(1, cells + 1)]
-    builder = _Builder(latches + [STALL, FRONT_END], guarded)
+    builder = _Builder(latches + [STALL, FRONT_END], tick_us)
     t = builder.table
 
     t[e.ALWAYS] = 1
@@ -87,9 +90,9 @@ def _wants_bleeding(number: int, balancing: Balancing) -> Latch:
 
 
 class _Builder:
-    def __init__(self, latches: "list[Latch]", guarded: bool) -> None:
+    def __init__(self, latches: "list[Latch]", tick_us: int) -> None:
         self.table = [0] * e.FIXED_SLOTS
-        self._guarded = guarded
+        self._tick_us = tick_us
         # Latches come first, so that any test can point at any of them.
         places = [self._reserve(e.LATCH_SIZE) for _ in latches]
         self.latch_at = {latch.name: at for latch, at in zip(latches, places)}
@@ -109,7 +112,7 @@ class _Builder:
         first = 0
         for trip in reversed(latch.trips):
             rule = self._reserve(e.RULE_SIZE)
-            if trip.fast and self._guarded:
+            if trip.fast and self._tick_us:
                 when: Condition = flag("", fast_level(trip)[0])
                 self._fill_rule(rule, when, 0, e.ALWAYS)
             else:
@@ -125,7 +128,11 @@ class _Builder:
             may_release = may_release & ~when
         if may_release.on_cells:
             may_release = may_release & TAPS_CONNECTED
-        self._fill_rule(release, may_release, latch.release.delay_us, _gate(latch, may_release))
+        delay_us = latch.release.delay_us
+        if delay_us == 2 * self._tick_us:
+            # Sampling and judging add up to 0.62 ms, and HM8256's 1 ms release must be over by 1.6 ms.
+            delay_us = self._tick_us
+        self._fill_rule(release, may_release, delay_us, _gate(latch, may_release))
         t[release + e.RULE_THEN] = first
         return first
 

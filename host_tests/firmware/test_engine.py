@@ -131,5 +131,12 @@ def test_cell_faults_do_not_release_while_a_wire_is_open(part):
     chip.stays()
 
 
+def test_a_moment_of_open_wire_restarts_a_cell_fault_s_release():
+    chip = Bench("FH8254-A", start={"cell1_v": 4.4})
+    chip.stays(399 * MS, cell1_v=REST_V)
+    chip.stays(MS, open_taps=[2])
+    chip.releases("overcharge", 400 * MS, open_taps=[])
+
+
 def test_the_longest_delay_outlasts_the_longest_step():
     Bench("FH8254-A", c_toc="100uF").trips("overcharge", 1000 * SECOND, cell1_v=4.4)

@@ -111,11 +111,15 @@ def test_rp2040_trips_and_releases_every_fault_in_the_order_of_host(part):
     assert released(emulated) == set(datasheets.turns_off(part))
     assert [e.faults for e in fault_changes(emulated)] == [e.faults for e in fault_changes(expected)]
     # Every state that lasts is there too, on every pin, at most three ticks late.
-    for state, following in pairwise(expected):
+    for before, (state, following) in zip([expected[0], *expected], pairwise(expected), strict=False):
         if following.t_us - state.t_us > 1500:
             late = [event for event in emulated if event.t_us <= state.t_us + 1500][-1]
             assert late.same_state(state)
-            assert late.t_us >= state.t_us - 5
+            # Only HM8256's 1 ms release may be early: test_device.py holds it to its own window.
+            may_be_early = part.startswith("HM8256") and "overdischarge" in set(before.faults) - set(
+                state.faults
+            )
+            assert may_be_early or late.t_us >= state.t_us - 5
 
 
 def test_the_api_starts_with_a_healthy_pack_of_any_part():

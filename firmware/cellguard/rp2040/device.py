@@ -42,7 +42,7 @@ class Device:
     def __init__(self) -> None:
         settings = store.decode(_read(store.SETTINGS_FILE))
         board = store.unseal(store.BOARD_FILE, _read(store.BOARD_FILE))
-        self._table = tables.build(settings.behaviour, settings.cells, guarded=True)
+        self._table = tables.build(settings.behaviour, settings.cells, tick_us=tick.TICK_US)
         table_address = uctypes.addressof(self._table)
         self._guard = Guard(board, settings.behaviour, table_address)
         self._settled_ms = time.ticks_add(time.ticks_ms(), board["sense"]["level_settling_ms"])

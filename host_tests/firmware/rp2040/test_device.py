@@ -100,6 +100,18 @@ def test_delays_and_the_watchdog_are_right_across_the_wrap_of_every_counter():
     assert resets == []
 
 
+def test_the_shortest_release_is_inside_its_window_at_every_phase_of_the_tick():
+    target = boot("HM8256-AAA", c_dsd="1nF")
+    for phase_us in range(0, 500, 7):
+        target.set(cell1_v=2.0)
+        target.advance(2500 + (phase_us - target.now_us) % 500)
+        step_us = target.now_us
+        target.set(cell1_v=3.5)
+        [release] = target.advance(2 * MS)
+        assert release.do
+        assert 400 <= release.t_us - step_us <= 1600
+
+
 def test_a_dead_adc_raises_front_end_without_stopping_the_tick():
     target = boot("HM8250A")
     target.pico.stall_adc()

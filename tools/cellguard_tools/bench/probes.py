@@ -46,7 +46,7 @@ class EngineRecorder:
     def __init__(self, target: Rp2040Target, settings: Settings) -> None:
         self.tables: list[bytes] = []
         self._target = target
-        self._slots = len(tables.build(settings.behaviour, settings.cells, guarded=True))
+        self._slots = len(tables.build(settings.behaviour, settings.cells, tick_us=1))  # any tick: one size
         self._last = self._read()
         self._follow_up = False
         target.pico.on_pio_write(GUARD_COMMAND_REGISTER, self._after_step)
