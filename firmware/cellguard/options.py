@@ -104,7 +104,7 @@ class Capacitor(Number):
         )
         for farad in ("f", "")
     )
-    unreadable = "is not a capacitance with its unit, such as 0.1uF or 22nF"
+    unreadable = "is not a capacitance in uF, nF or pF, such as 22nF"
 
     def __init__(self, default_nf: int) -> None:
         # 100 µF makes the longest delay 1000 s, which the engine's 30-bit timers still hold.

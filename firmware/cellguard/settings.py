@@ -52,7 +52,7 @@ class Settings:
         self.part = part
         self.cells = part.cells[-1] if cells is None else cells
         if self.cells not in part.cells:
-            raise SettingError(f"{part.name} watches {part.cell_counts()} cells, not {cells}")
+            raise SettingError(f"{part.name} watches {part.cell_counts()} cells, not {cells!r}")
 
         self.changes = {key.strip().lower(): str(text).strip() for key, text in (changes or {}).items()}
         self._options = dict(part.options)

@@ -33,7 +33,7 @@ def read(tmp_path):
         "sep=;\n" + PLAIN.replace(",", ";").replace(".", ","),
         '"Time (s)","Cell 1 [V]","Cell 2 [V]","Current / A","Temp (°C)"\n' + PLAIN.partition("\n")[2],
         "temp_c,current_ma,cell2_mv,cell1_mv,time_ms\n25,0,3600,3500,7000\n,-2500,4400,,8500\n",
-        "time_us,cell1_v,cell2_v,sense_mv\n-1e6,3.5,3.6\n500000,,4.4,-12.5\n",
+        "time_us,cell1_v,cell2_v,sense_mv\n-1e6,3.5,3.6,\n500000,,4.4,-12.5\n",
     ],
 )
 def test_the_same_pack_in_every_usual_form(read, content):
@@ -77,6 +77,9 @@ def test_unknown_columns_are_reported(read):
         ("time_s,cell_v\n0,3.5\n1e300,3.5\n", "line 3: the time is over ten years"),
         ("time_s,cell_v\n0,3.5\n1,abc\n", "line 3: 'abc' under cell_v is not a number"),
         ("time_s,cell_v\n0,3.5\n#DIV/0!,4.4\n", "line 3: '#DIV/0!' under time_s is not a number"),
+        ("time_s,cell_v,current_a,temp_c\n0,3.5,90\n", "line 2: there are 3 fields under a header of 4"),
+        ("time_s,cell_mv\n0,3.5\n", "no cell ever reaches 10 mV"),
+        ("time_s,cell_v,cell3_v\n0,3.5,4\n", "cannot be mixed with numbered cells"),
         ("time_s,cell_v\n0,inf\n", "'inf' under cell_v is not a number"),
         ("time_s,cell_v\n0,3500\n", "line 2: cell1_v is 3500, outside -5 to 10; check its unit"),
         ("time_s,cell_v\n0,3,5\n", "line 2: there are 3 fields under a header of 2"),

@@ -62,9 +62,9 @@ def test_an_allocation_in_the_tick_is_caught(monkeypatch):
         open_target("HM8250A", target="micropython")
 
 
-@needs_unix_port
-def test_a_closed_target_says_so():
-    with open_target("HM8250A", target="micropython") as target:
+@pytest.mark.parametrize("name", ["host", pytest.param("micropython", marks=needs_unix_port)])
+def test_a_closed_target_says_so(name):
+    with open_target("HM8250A", target=name) as target:
         pass
     with pytest.raises(UnavailableError, match="closed"):
         target.advance(1)
@@ -138,6 +138,12 @@ def test_the_api_starts_with_a_healthy_pack_of_any_part():
         (lambda target: target.set(open_taps=[5]), "no tap 5"),
         (lambda target: target.apply(Inputs((3.5,) * 3)), "the inputs have 3 cells, the protector 4"),
         (lambda target: target.advance(-1), "0 or more"),
+        (lambda target: target.advance(0.5), "whole microseconds"),
+        (lambda target: target.advance("1s"), "whole microseconds"),
+        (lambda target: target.set(temp_c="open"), "must be a number, not 'open'; None disconnects"),
+        (lambda target: target.set(open_taps=2), "open_taps must be a list"),
+        (lambda target: target.set(ctlc="0"), "ctlc must be True or False"),
+        (lambda target: target.apply({"cell_v": 3}), "must be an Inputs"),
     ],
 )
 def test_misuse_of_the_api_is_refused_and_changes_nothing(misuse, message):

@@ -33,8 +33,11 @@ class Inputs:
     doin: bool = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "cells_v", tuple(self.cells_v))
-        object.__setattr__(self, "open_taps", tuple(self.open_taps))
+        for name in ("cells_v", "open_taps"):
+            object.__setattr__(self, name, _as_tuple(name, getattr(self, name)))
+        for name in ("ctlc", "ctld", "doin"):
+            if getattr(self, name) not in (False, True):
+                raise BadInputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         for number, cell_v in enumerate(self.cells_v, 1):
             _check(f"cell{number}_v", cell_v, CELL_RANGE_V)
         _check("sense_mv", self.sense_mv, SENSE_RANGE_MV)
@@ -47,7 +50,7 @@ class Inputs:
 
     def changed(self, **changes: Any) -> Self:
         """A copy with some fields changed. `cell3_v` sets one cell, `cell_v` all, `temp_c` both NTCs."""
-        cells_v = list(changes.pop("cells_v", self.cells_v))
+        cells_v = list(_as_tuple("cells_v", changes.pop("cells_v", self.cells_v)))
         if "cell_v" in changes:
             cells_v = [changes.pop("cell_v")] * len(cells_v)
         if "temp_c" in changes:
@@ -72,5 +75,17 @@ _MAY_BE_NONE = (
 
 def _check(name: str, value: float, limits: tuple[float, float]) -> None:
     low, high = limits
-    if not low <= value <= high:
+    try:
+        inside = low <= value <= high
+    except TypeError:
+        hint = "; None disconnects the NTC" if name.startswith("temp") else ""
+        raise BadInputError(f"{name} must be a number, not {value!r}{hint}") from None
+    if not inside:
         raise BadInputError(f"{name} is {value:g}, outside {low:g} to {high:g}; check its unit")
+
+
+def _as_tuple(name: str, values: Any) -> tuple[Any, ...]:
+    try:
+        return tuple(values)
+    except TypeError:
+        raise BadInputError(f"{name} must be a list or tuple, not {values!r}") from None

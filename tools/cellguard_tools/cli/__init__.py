@@ -1,6 +1,8 @@
 """The command `cellguard`. Each subcommand has its own module."""
 
+import importlib.metadata
 import sys
+from typing import Annotated
 
 import typer
 
@@ -20,6 +22,21 @@ app.command()(parts.parts)
 app.command()(run.run)
 app.command()(bench.bench)
 app.add_typer(runtime.app, name="runtime")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print("cellguard", importlib.metadata.version("cellguard"))
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -5,11 +5,17 @@ from typing import Annotated
 
 import typer
 
+from cellguard.settings import Part
 from cellguard_tools import report, stimulus, targets
 from cellguard_tools.cli import console, options
 from cellguard_tools.configure import configure
 from cellguard_tools.errors import BadInputError
 from cellguard_tools.playback import play
+
+# The inputs that only some parts have, and their pins.
+_PINS = {"temp_c": "temp0", "temp0_c": "temp0", "temp1_c": "temp1", "chse_v": "chse"} | {
+    pin: pin for pin in ("ctlc", "ctld", "doin")
+}
 
 
 def run(
@@ -32,10 +38,6 @@ def run(
     cells, others = options.parse(cells, changes)
     settings = configure(part, cells, others)
     source = stimulus.read(file, cells=settings.cells, shunt_mohm=settings.shunt_mohm)
-    if source.ignored_columns:
-        console.tell(
-            f"cellguard: warning: {file}: ignoring unknown columns: {', '.join(source.ignored_columns)}"
-        )
     if cells not in (None, source.cells):
         raise BadInputError(
             f"{file} has {source.cells} cell columns but --cells is {cells}; leave --cells out"
@@ -46,8 +48,10 @@ def run(
             f"{settings.part.cell_counts()} cells; a lone cell_v column stands for all of them"
         )
     settings = configure(part, source.cells, others)
+    _warn_of_idle_columns(file, source, settings.part)
 
     end_us = source.rows[-1].t_us
+    out = console.output()
     with (
         console.progress("Emulating", wanted=target.lower() == "rp2040") as show_progress,
         targets.start(target, settings, board, source.rows[0].inputs) as protector,
@@ -57,7 +61,20 @@ def run(
             for line in report.json_lines(events, all_pins=all_pins):
                 print(line)
         else:
-            out = console.output()
-            out.print(f"{settings.part.name}, {settings.cells} cells, on {target.lower()}")
+            print(f"{settings.part.name}, {settings.cells} cells, on {target.lower()}")
             for text in report.timeline(events, end_us):
-                out.print(text, soft_wrap=True)
+                with out.capture() as rendered:  # `print` goes above the progress bar, `out` through it
+                    out.print(text)
+                print(rendered.get(), end="", flush=True)
+
+
+def _warn_of_idle_columns(file: Path, source: stimulus.Stimulus, part: Part) -> None:
+    pinless = [
+        title for name, title in source.used_columns.items() if name in _PINS and _PINS[name] not in part.pins
+    ]
+    for what, titles in (
+        ("unknown columns", source.ignored_columns),
+        (f"inputs that {part.name} lacks", pinless),
+    ):
+        if titles:
+            console.tell(f"cellguard: warning: {file}: ignoring {what}: {', '.join(titles)}")

@@ -51,7 +51,6 @@ def identify(header: list[str]) -> tuple[list[Column], list[str]]:
 
     for one, other in (
         ("sense_mv", "current_a"),
-        ("cell_v", "cell1_v"),
         ("temp_c", "temp0_c"),
         ("temp_c", "temp1_c"),
     ):
@@ -67,9 +66,11 @@ def identify(header: list[str]) -> tuple[list[Column], list[str]]:
 def cell_count(columns: list[Column]) -> int | None:
     """None where a lone `cell_v` stands for every cell."""
     numbers = sorted(int(cell[1]) for column in columns if (cell := _CELL.match(column.name)))
+    if any(column.name == "cell_v" for column in columns):
+        if numbers:
+            raise BadInputError("cell_v stands for every cell, so it cannot be mixed with numbered cells")
+        return None
     if not numbers:
-        if any(column.name == "cell_v" for column in columns):
-            return None
         raise BadInputError("there are no cell columns; add cell1_v, cell2_v and so on, or cell_v for all")
     if numbers != list(range(1, len(numbers) + 1)):
         raise BadInputError(f"the cells must be numbered from 1 without a gap, but are {numbers}")

@@ -14,6 +14,7 @@ from cellguard_tools.stimulus import columns, table
 from cellguard_tools.stimulus.columns import Column
 
 _LONGEST_RUN_US = 10 * 366 * 86_400 * 10**6
+_VOLTS_TAKEN_FOR_MV = 0.01
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -21,6 +22,8 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 class Stimulus:
     rows: list[Row]
     """At least one. The first is at time zero."""
+    used_columns: dict[str, str]
+    """Each input that the file sets, and its column's title."""
     ignored_columns: list[str]
 
     @property
@@ -40,9 +43,11 @@ def read(path: Path, *, cells: int, shunt_mohm: float) -> Stimulus:
         rows = list(_rows(source, known, cells, shunt_mohm))
         if not rows:
             raise BadInputError("has a header but no rows of values")
+        if 0 < max(max(row.inputs.cells_v) for row in rows) < _VOLTS_TAKEN_FOR_MV:
+            raise BadInputError("no cell ever reaches 10 mV; check the unit in the cell columns' names")
     except BadInputError as error:
         raise BadInputError(f"{path}: {error}") from None
-    return Stimulus(rows, ignored)
+    return Stimulus(rows, {column.name: column.title for column in known}, ignored)
 
 
 def _rows(source: table.Table, known: list[Column], cells: int, shunt_mohm: float) -> Iterator[Row]:
@@ -70,8 +75,9 @@ def _rows(source: table.Table, known: list[Column], cells: int, shunt_mohm: floa
 
 def _values(fields: list[str], known: list[Column], width: int, *, first: bool) -> dict[str, Any]:
     """The row's values by input name. An empty field has none, which keeps the one above."""
-    if any(fields[width:]):
-        raise BadInputError(f"there are {len(fields)} fields under a header of {width}")
+    # A missing comma would shift the values after it. A lone time is safe, and a handy last row.
+    if any(fields[width:]) or 1 < len(fields) <= known[-1].index:
+        raise BadInputError(f"there are {len(fields)} fields under a header of {width}; check the separators")
     values = {}
     for column in known:
         text = fields[column.index] if column.index < len(fields) else ""
@@ -79,7 +85,8 @@ def _values(fields: list[str], known: list[Column], width: int, *, first: bool) 
             try:
                 values[column.name] = column.parse(text)
             except BadInputError as error:
-                raise BadInputError(f"{text[:40]!r} under {column.title} {error}") from None
+                hint = "; a comment needs a space after its #" if text.startswith("#") else ""
+                raise BadInputError(f"{text[:40]!r} under {column.title} {error}{hint}") from None
         elif first and column.name.startswith(("time", "cell")):
             raise BadInputError(f"the first row needs a value under {column.title}")
     return values

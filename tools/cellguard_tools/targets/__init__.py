@@ -7,7 +7,7 @@ from cellguard_tools import boards
 from cellguard_tools.configure import configure, healthy_cell_v
 from cellguard_tools.errors import BadInputError
 from cellguard_tools.inputs import Inputs
-from cellguard_tools.targets.base import Target
+from cellguard_tools.targets.base import Target, cell_count
 
 __all__ = ["NAMES", "Target", "open_target", "start"]
 
@@ -25,7 +25,7 @@ def open_target(
 ) -> Target:
     """Start the firmware as `part` with `inputs` applied, by default a healthy pack at rest."""
     if cells is None and inputs is not None:
-        cells = len(inputs.cells_v)
+        cells = cell_count(inputs)
     checked = configure(part, cells, settings)
     return start(target, checked, board, inputs or Inputs((healthy_cell_v(checked),) * checked.cells))
 

@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from numbers import Real
 from typing import Any, Self
 
 from cellguard import engine
 from cellguard.settings import Settings
 from cellguard_tools import events
-from cellguard_tools.errors import BadInputError
+from cellguard_tools.errors import BadInputError, UnavailableError
 from cellguard_tools.events import Event
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.models import terminals
@@ -22,6 +23,7 @@ class Target(ABC):
         self._inputs = self._checked(inputs)
         self._outputs = Event(0)
         self._now_us = 0
+        self._closed = False
 
     @property
     def now_us(self) -> int:
@@ -47,8 +49,10 @@ class Target(ABC):
 
     def advance(self, duration_us: float) -> list[Event]:
         """Let time pass, in whole microseconds, and return what the outputs did."""
-        if not 0 <= duration_us < math.inf:
-            raise BadInputError(f"cannot advance by {duration_us} µs; give a finite time of 0 or more")
+        if not _is_whole(duration_us) or duration_us < 0:
+            raise BadInputError(f"cannot advance by {duration_us!r}; give whole microseconds, 0 or more")
+        if self._closed:
+            raise UnavailableError("this target has been closed; open another")
         until_us = self._now_us + round(duration_us)
         before = self._outputs
         seen = []
@@ -61,8 +65,9 @@ class Target(ABC):
         self._outputs = changes[-1] if changes else before
         return changes
 
-    def close(self) -> None:  # noqa: B027 (most targets hold nothing)
+    def close(self) -> None:
         """Release what the target holds."""
+        self._closed = True
 
     def __enter__(self) -> Self:
         return self
@@ -71,7 +76,7 @@ class Target(ABC):
         self.close()
 
     def _checked(self, inputs: Inputs) -> Inputs:
-        if len(inputs.cells_v) != self._settings.cells:
+        if cell_count(inputs) != self._settings.cells:
             raise BadInputError(
                 f"the inputs have {len(inputs.cells_v)} cells, the protector {self._settings.cells}"
             )
@@ -84,3 +89,14 @@ class Target(ABC):
     @abstractmethod
     def _run(self, until_us: int) -> Event | None:
         """Run until then and return None, or until the outputs may have changed and return them."""
+
+
+def cell_count(inputs: object) -> int:
+    if not isinstance(inputs, Inputs):
+        raise BadInputError(f"inputs must be an Inputs, such as Inputs(cells_v=[3.7] * 4), not {inputs!r}")
+    return len(inputs.cells_v)
+
+
+def _is_whole(number: object) -> bool:
+    """Give or take the rounding in a product such as 0.07 * 1e6."""
+    return isinstance(number, Real) and math.isfinite(number) and abs(math.remainder(number, 1)) < 1e-3

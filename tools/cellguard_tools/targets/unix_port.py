@@ -70,6 +70,7 @@ class UnixPortTarget(VirtualTarget):
         super().__init__(settings, board, inputs)
 
     def close(self) -> None:
+        super().close()
         self._release()
 
     def _load(self, analog: list[int], controls: list[int]) -> None:
@@ -82,8 +83,6 @@ class UnixPortTarget(VirtualTarget):
 
     def _ask(self, request: list[Any]) -> Any:
         assert self._process.stdin and self._process.stdout
-        if not self._release.alive:
-            raise UnavailableError("this target has been closed; open another")
         with contextlib.suppress(BrokenPipeError):  # its last words, below, say why
             print(json.dumps(request), file=self._process.stdin, flush=True)
         reply = self._process.stdout.readline()
