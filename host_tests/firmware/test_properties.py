@@ -55,9 +55,18 @@ def test_no_danger_outlasts_its_delay_with_the_fet_on(family, seed):
     """Judged from the inputs alone, with the longest delay that any of the parts allows."""
     part, rows = random_run(family, seed)
     over_v, _, under_v, _ = datasheets.cell_levels_v(part)
+
+    def cell_dangers(group):
+        yield "co", 1177 * MS, lambda i: any(v > over_v + 1e-4 for v in i.cells_v[group]) and i.sense_mv > -50
+        yield (
+            "do",
+            1000 * MS,
+            lambda i: any(v < under_v - 1e-4 for v in i.cells_v[group]) and i.sense_mv < 100,
+        )
+
     dangers = [
-        ("co", 1177 * MS, lambda i: max(i.cells_v) > over_v + 1e-4 and i.sense_mv > -50),
-        ("do", 1000 * MS, lambda i: min(i.cells_v) < under_v - 1e-4 and i.sense_mv < 100),
+        *cell_dangers(slice(0, 5)),
+        *cell_dangers(slice(5, 10)),  # HM8250A times these apart
         ("do", 200 * MS, lambda i: i.sense_mv > 300),
         ("do", 300, lambda i: i.sense_mv > 800),
         ("co", 20 * MS, lambda i: i.sense_mv < -100),

@@ -85,7 +85,9 @@ def _values(fields: list[str], known: list[Column], width: int, *, first: bool) 
             try:
                 values[column.name] = column.parse(text)
             except BadInputError as error:
-                hint = "; a comment needs a space after its #" if text.startswith("#") else ""
+                hint = (
+                    "; a comment needs a space after its #" if text[0] == "#" and not text.isupper() else ""
+                )
                 raise BadInputError(f"{text[:40]!r} under {column.title} {error}{hint}") from None
         elif first and column.name.startswith(("time", "cell")):
             raise BadInputError(f"the first row needs a value under {column.title}")
