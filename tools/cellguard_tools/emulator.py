@@ -15,8 +15,7 @@ from cellguard_tools import filesystem
 
 _PIO0_BASE = 0x50200000
 _CYCLE_NS = 8
-_USB_POLL_US = 10
-_USB_IDLE_POLL_US = 20_000  # polling fast for nothing would take most of the run time
+_USB_CONTROL_ENDPOINT = 0
 _IDLE_PACE_NS = 125_000
 _PWM_FUNCTION = 4
 _PWM_ENABLE = 1
@@ -39,6 +38,8 @@ class Pico:
         self._device.cdc.on_serial_data = self.serial_output.extend
         self._answer_usb_read: Any = self._mcu.usb_ctrl.on_endpoint_read
         self._mcu.usb_ctrl.on_endpoint_read = self._on_usb_read
+        self._held_usb_read: tuple[int, int] | None = None
+        self.on_reset(self._forget_usb_read)
 
         self._deadline = self._clock.create_alarm(self.stop)
         self._pacer = self._clock.create_alarm(self._pace)
@@ -184,15 +185,24 @@ class Pico:
     # USB serial
 
     def send(self, data: bytes) -> None:
-        """Queue bytes, which arrive as time passes."""
+        """Queue bytes, which arrive as soon as the chip asks for them."""
         self._unsent.extend(data)
+        if self._held_usb_read:
+            self._on_usb_read(*self._held_usb_read)
 
     def _on_usb_read(self, endpoint: int, size_bytes: int) -> None:
         cdc = self._device.cdc
         while self._unsent and not cdc.tx_fifo.full:
             cdc.send_serial_byte(self._unsent.popleft())
-        self._mcu.usb_ctrl.read_delay_microseconds = _USB_IDLE_POLL_US if cdc.tx_fifo.empty else _USB_POLL_US
+        if endpoint != _USB_CONTROL_ENDPOINT:
+            # Answering at once with nothing, over and over, would take most of the run time.
+            self._held_usb_read = (endpoint, size_bytes) if cdc.tx_fifo.empty else None
+            if self._held_usb_read:
+                return
         self._answer_usb_read(endpoint, size_bytes)
+
+    def _forget_usb_read(self) -> None:
+        self._held_usb_read = None
 
     def run_until_printed(self, ending: bytes, limit_ms: int) -> bytes:
         """Run until the serial output ends so, and take that output."""

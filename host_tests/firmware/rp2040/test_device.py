@@ -36,20 +36,22 @@ def test_when_the_timer_stops_the_watchdog_restarts_protection_and_an_overcharge
     assert target.outputs.faults == ("overcharge",)
 
 
-@pytest.mark.parametrize("keys", [CTRL_C, CTRL_C * 640], ids=["once", "held down"])
-def test_ctrl_c_leaves_all_off_with_no_watchdog_and_a_soft_reset_protects_again(keys):
+@pytest.mark.parametrize("twice", [False, True], ids=["once", "twice"])
+def test_ctrl_c_leaves_all_off_with_no_watchdog_and_a_soft_reset_protects_again(twice):
     target = boot("HM8256-AAA", start={"cell1_v": 4.22})
     pico, resets = target.pico, []
     pico.on_reset(lambda: resets.append(pico.now_ns))
     target.advance(11 * MS)
     assert target.outputs.balance
 
-    pico.send(keys)
+    if twice:  # CO going off is the first step of the clean-up, so the second lands inside it
+        pico.on_edge(CO_GPIO, lambda: pico.send(CTRL_C))
+    pico.send(CTRL_C)
     target.advance(1500 * MS)
     assert pico.serial_output.endswith(b">>> ")
     assert (target.outputs.co, target.outputs.do, target.outputs.balance, resets) == (False, False, (), [])
 
-    if len(keys) == 1:
+    if not twice:
         pico.send(CTRL_D)
         while not target.outputs.do:
             assert target.now_us < 3 * SECOND
