@@ -9,6 +9,7 @@ from array import array
 from cellguard import engine
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
 from cellguard.conditions import ZERO_CELSIUS_CK
+from cellguard.options import SettingError
 
 if TYPE_CHECKING:
     from typing import Any
@@ -40,7 +41,7 @@ _MUX_MASK = const(4)
 _REFERENCE_LOW = const(5)
 _REFERENCE_HIGH = const(6)
 _BLEEDING_SLOT = const(7)
-_WIRE_OPEN_SLOT = const(8)
+_OPEN_TAPS_SLOT = const(8)
 _MEASURED_SLOT = const(9)
 _TROUBLE = const(10)  # not 0 if a conversion of the last scan did not finish, or flagged an error
 _FIRST_CHANNEL = const(11)
@@ -78,6 +79,8 @@ class AdcFrontEnd:
         plan, pins = self._plan, settings.part.pins
 
         taps = board["taps"]
+        if settings.cells > len(taps["mux"]):
+            raise SettingError(f"the board measures at most {len(taps['mux'])} cells, not {settings.cells}")
         for cell in range(settings.cells):
             ratio = 1 + taps["top_ohm"][cell] / taps["bottom_ohm"]
             self._add({"mux": taps["mux"][cell]}, engine.CELL_UV + cell, self._uv_per_code * ratio)
@@ -104,7 +107,7 @@ class AdcFrontEnd:
 
         self._link_multiplexer()
         plan[_BLEEDING_SLOT] = engine.BLEEDING
-        plan[_WIRE_OPEN_SLOT] = engine.WIRE_OPEN
+        plan[_OPEN_TAPS_SLOT] = engine.OPEN_TAPS
         plan[_MEASURED_SLOT] = engine.MEASURED
         if settings.part.ntc:
             plan += _temperature_table(settings.part.ntc, board["adc"]["ntc_pull_up_ohm"])
@@ -187,18 +190,18 @@ def convert(p: ptr32, t: ptr32):
     at = _FIRST_CHANNEL
     below_uv = 0
     bleeding = t[p[_BLEEDING_SLOT]]
-    wire_open = 0
+    open_taps = 0  # CELL_UV is 0, so a cell's slot is also the bit of its tap
     while at < p[_TAPS_END]:
         tap_uv = (p[at] * p[at + _GAIN]) >> _GAIN_BITS
         cell_uv = tap_uv - below_uv
         below_uv = tap_uv
         if bleeding:  # bit 0 is this cell, bit 1 the one above
             if (bleeding & 1 and cell_uv < _COLLAPSED_UV) or (bleeding & 2 and p[at] > _SATURATED_CODE):
-                wire_open = 1
+                open_taps |= 1 << p[at + _SLOT]
             bleeding >>= 1
         if cell_uv < _COLLAPSED_UV:
             if cell_uv < _REVERSED_UV or p[at] < _GROUNDED_CODE:
-                wire_open = 1
+                open_taps |= 1 << p[at + _SLOT]
             if cell_uv < 0:
                 cell_uv = 0
         elif cell_uv > _MAX_CELL_UV:
@@ -219,5 +222,5 @@ def convert(p: ptr32, t: ptr32):
         t[p[at + _SLOT]] = temp_ck
         at += _CHANNEL_SIZE
 
-    t[p[_WIRE_OPEN_SLOT]] = wire_open
+    t[p[_OPEN_TAPS_SLOT]] = open_taps
     t[p[_MEASURED_SLOT]] = 1

@@ -63,10 +63,10 @@ class Above(Condition):
 
 
 class IsSet(Condition):
-    """The latch of this name is set. One that the settings leave out never is."""
+    """The latch of this name is set, on the same chip or on any. One that the settings leave out never is."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, *, any_chip: bool = False) -> None:
+        self.name, self.any_chip = name, any_chip
 
     def __str__(self) -> str:
         return self.name
@@ -114,14 +114,36 @@ def flag(text: str, slot: int) -> Above:
     return Above(slot, 0, text)
 
 
+class Group:
+    """The signals of cells `first` to `last`, which are group `index`, counted from 0 at the lowest."""
+
+    def __init__(self, index: int, first: int, last: int, *, only: bool = False) -> None:
+        self.index, self.first, self.last = index, first, last
+        self.slot = at = engine.FIRST_GROUP + index * engine.GROUP_SIZE
+        cells = "cell" if only else f"of cells {first}-{last}"
+        self.highest = _cells("highest " + cells, at + engine.GROUP_MAX_UV)
+        self.lowest = _cells("lowest " + cells, at + engine.GROUP_MIN_UV)
+        self.highest_tripped = _cells("the cells that tripped", at + engine.GROUP_OVER_MAX_UV)
+        self.lowest_tripped = _cells("the cells that tripped", at + engine.GROUP_UNDER_MIN_UV)
+        self.tap_open = flag(
+            "a tap is open" if only else f"one of taps {first}-{last} is open", at + engine.GROUP_OPEN_TAPS
+        )
+
+
+def groups(cells: int, most: int) -> "list[Group]":
+    """The fewest groups of at most `most` cells, as even as can be, with the larger ones lowest."""
+    count = (cells + most - 1) // most
+    found: "list[Group]" = []
+    below = 0
+    for index in range(count):
+        size = (cells + count - 1 - index) // count
+        found.append(Group(index, below + 1, below + size, only=count == 1))
+        below += size
+    return found
+
+
 HIGHEST_CELL = _cells("highest cell", engine.MAX_UV)
 LOWEST_CELL = _cells("lowest cell", engine.MIN_UV)
-HIGHEST_OF_1_TO_5 = _cells("highest of cells 1-5", engine.LOWER_MAX_UV)
-LOWEST_OF_1_TO_5 = _cells("lowest of cells 1-5", engine.LOWER_MIN_UV)
-HIGHEST_OF_6_TO_10 = _cells("highest of cells 6-10", engine.UPPER_MAX_UV)
-LOWEST_OF_6_TO_10 = _cells("lowest of cells 6-10", engine.UPPER_MIN_UV)
-HIGHEST_TRIPPED_CELL = _cells("the cells that tripped", engine.OVER_MAX_UV)
-LOWEST_TRIPPED_CELL = _cells("the cells that tripped", engine.UNDER_MIN_UV)
 
 SENSE = _pin("sense", engine.SENSE_UV)
 VM = _pin("VM", engine.VM_UV)
@@ -135,10 +157,12 @@ VM_ABOVE_VDD_5TH = Above(engine.VM_X5_OVER_VDD_UV, engine.ZERO_UV, "VM > VDD/5")
 CHSE_BELOW_VDD_5TH = _below(engine.CHSE_X5_OVER_VDD_UV, engine.ZERO_UV, "CHSE < VDD/5")
 CHSE_ABOVE_VDD_5TH = Above(engine.CHSE_X5_OVER_VDD_UV, engine.ZERO_UV, "CHSE > VDD/5")
 
-TAP_OPEN = flag("a tap is open", engine.WIRE_OPEN)
+TAP_OPEN = flag("a tap is open", engine.OPEN_TAPS)
 TAPS_CONNECTED = Not(TAP_OPEN, "all taps connected")
 NTC_CONNECTED = flag("NTC connected", engine.TEMP0_CK)
 CO_IS_ON = flag("CO on", engine.CO_ON)
 CTLC_LOW = Not(flag("CTLC high", engine.CTLC), "CTLC low")
 CTLD_LOW = Not(flag("CTLD high", engine.CTLD), "CTLD low")
 DOIN_LOW = Not(flag("DOIN high", engine.DOIN), "DOIN low")
+BALI_LOW = Not(flag("BALI high", engine.BALI), "BALI low")
+CHSE_LOW = Not(flag("CHSE high", engine.CHSE_HIGH), "CHSE low")

@@ -15,75 +15,84 @@ if TYPE_CHECKING:
     from array import array
     from typing import Callable
 
-MAX_CELLS = const(10)
-GROUP_CELLS = const(5)  # cells 1-5 are the lower group, cells 6-10 the upper
+MAX_CELLS = const(20)
+MAX_GROUPS = const(4)
 ZERO_UV = const(1 << 29)  # stands for 0 V in the signed slots
 CLOCK_MASK = const((1 << 30) - 1)  # the clock counts microseconds and wraps like ticks_us
 IDLE = const((1 << 30) - 1)  # in place of a time: nothing is being timed
 
 # Readings, from the front end. Cells are 0..10 V; VM and CHSE are within 40 V of zero.
 CELL_UV = const(0)  # MAX_CELLS slots
-SENSE_UV = const(10)  # signed
-VM_UV = const(11)  # signed
-CHSE_UV = const(12)  # signed
-TEMP0_CK = const(13)  # centikelvin; 0 for an open NTC
-TEMP1_CK = const(14)
-WIRE_OPEN = const(15)
-MEASURED = const(16)  # 1 if the readings above are complete and valid
-NOW_US = const(17)  # when they were taken
-
-# Outputs.
-STATUS = const(18)  # the union of all latches' words
-CO_ON = const(19)
-DO_ON = const(20)
-BLEEDING = const(21)  # bit n - 1 for cell n
-WAKE_US = const(22)  # with these readings, nothing changes sooner than this
+SENSE_UV = const(20)  # signed
+VM_UV = const(21)  # signed
+CHSE_UV = const(22)  # signed
+TEMP0_CK = const(23)  # centikelvin; 0 for an open NTC
+TEMP1_CK = const(24)
+OPEN_TAPS = const(25)  # bit n - 1 for tap n
+MEASURED = const(26)  # 1 if the readings above are complete and valid
+NOW_US = const(27)  # when they were taken
 
 # Kept by the engine.
-LAST_US = const(23)
-ELAPSED_US = const(24)
-CELLS_FRESH = const(25)  # this step's cell readings can be judged
-LOWER_MAX_UV = const(26)
-LOWER_MIN_UV = const(27)
-UPPER_MAX_UV = const(28)
-UPPER_MIN_UV = const(29)
-MAX_UV = const(30)
-MIN_UV = const(31)
-CELL_COUNT = const(32)
-FIRST_LATCH = const(33)
-FIRST_LATCH_MEASURED = const(34)  # replaces FIRST_LATCH at the first valid measurement
-ALWAYS = const(35)  # holds 1
+LAST_US = const(28)
+ELAPSED_US = const(29)
+CELLS_FRESH = const(30)  # this step's cell readings can be judged
+CELL_COUNT = const(31)
+MAX_UV = const(32)
+MIN_UV = const(33)
+TOP_GROUP = const(34)
+FIRST_LATCH = const(35)
+FIRST_LATCH_MEASURED = const(36)  # replaces FIRST_LATCH at the first valid measurement
+ALWAYS = const(37)  # holds 1
+
+# Outputs.
+STATUS = const(38)  # the union of all latches' words
+CO_ON = const(39)
+DO_ON = const(40)
+BLEEDING = const(41)  # bit n - 1 for cell n
+WAKE_US = const(42)  # with these readings, nothing changes sooner than this
 
 # Control pins and the guard's flags, each 0 or 1.
-CTLC = const(36)
-CTLD = const(37)
-DOIN = const(38)
-GUARD_DISCHARGE = const(39)
-GUARD_CHARGE = const(40)
-GUARD_STALL = const(41)
+CTLC = const(43)
+CTLD = const(44)
+DOIN = const(45)
+BALI = const(46)
+CHSE_HIGH = const(47)  # a slave's CHSE is a logic input
+GUARD_DISCHARGE = const(48)
+GUARD_CHARGE = const(49)
+GUARD_STALL = const(50)
 
 # Only for parts that look at single cells and compare with VDD.
-VDD_UV = const(42)
-VM_X10_OVER_VDD_UV = const(43)  # signed: 10 * VM - VDD
-VM_X5_OVER_VDD_UV = const(44)
-CHSE_X5_OVER_VDD_UV = const(45)
-OVER_LATCH = const(46)  # the latch that remembers cells above OVER_UV
-OVER_UV = const(47)
-OVER_CELLS = const(48)
-OVER_MAX_UV = const(49)  # the highest of those cells
-UNDER_LATCH = const(50)
-UNDER_UV = const(51)
-UNDER_CELLS = const(52)
-UNDER_MIN_UV = const(53)
-JUDGED_UV = const(54)  # GROUP_CELLS slots: the cells as last read with the bleeders off
+VDD_UV = const(51)  # the sum of the lowest group
+VM_X10_OVER_VDD_UV = const(52)  # signed: 10 * VM - VDD
+VM_X5_OVER_VDD_UV = const(53)
+CHSE_X5_OVER_VDD_UV = const(54)
+OVER_UV = const(55)  # a cell above this counts as one that tripped
+UNDER_UV = const(56)
+JUDGED_UV = const(57)  # MAX_CELLS slots: the cells as last read with the bleeders off
 
 # Only for parts that balance.
-BLEED_US = const(59)
-MEASURE_US = const(60)
-PHASE_LEFT_US = const(61)
-PHASE_CELLS = const(62)  # the cells whose turn it is or was last; 0 while the cycle rests
-PHASE_MEASURING = const(63)
-FIXED_SLOTS = const(64)
+FIRST_WANT_LATCH = const(77)  # one a cell, in a row: set while it wants bleeding
+BLEED_US = const(78)
+MEASURE_US = const(79)
+PHASE_LEFT_US = const(80)
+PHASE_CELLS = const(81)  # the cells whose turn it is or was last; 0 while the cycle rests
+PHASE_MEASURING = const(82)
+
+# A group is the cells of one chip in a cascade, or of one timer in a chip. The lowest comes first.
+FIRST_GROUP = const(83)
+GROUP_START = const(0)  # how many cells lie below it
+GROUP_MAX_UV = const(1)
+GROUP_MIN_UV = const(2)
+GROUP_TAPS = const(3)  # from here on, only for parts that look at single cells
+GROUP_OPEN_TAPS = const(4)
+GROUP_OVER_LATCH = const(5)  # the latch that remembers cells above OVER_UV
+GROUP_OVER_CELLS = const(6)
+GROUP_OVER_MAX_UV = const(7)  # the highest of those cells
+GROUP_UNDER_LATCH = const(8)
+GROUP_UNDER_CELLS = const(9)
+GROUP_UNDER_MIN_UV = const(10)
+GROUP_SIZE = const(11)
+FIXED_SLOTS = const(FIRST_GROUP + MAX_GROUPS * GROUP_SIZE)
 
 # A latch is set while its word is not 0. It listens to its trip rules or to its release rule.
 LATCH_WORD = const(0)
@@ -119,17 +128,19 @@ VM_DOWN = const(1 << 4)
 DOUT_LOW = const(1 << 5)
 NO_BLEED = const(1 << 6)
 NOTED = const(1 << 7)  # no effect: for a latch that only other rules look at
-FIRST_WANT_BIT = const(8)  # GROUP_CELLS bits: the cell wants bleeding
-FIRST_FAULT_BIT = const(13)
+WANTS_BLEED = const(1 << 8)
+BALO_LOW = const(1 << 9)
+BALI_HIGH = const(1 << 10)
+FIRST_FAULT_BIT = const(11)
 
-_ODD_CELLS = const(0b10101)
-_GROUP_MASK = const(0b11111)
+ODD_CELLS = const(0x55555)
+_ALL_CELLS = const(0xFFFFF)
 
 
 def bind(table: "array[int]") -> "Callable[[], None]":
     """A function that judges the readings in `table` and updates its outputs."""
     survey, step_latches = _survey, _step_latches
-    follow_cells = _follow_cells if table[OVER_LATCH] else None
+    follow_cells = _follow_cells if table[OVER_UV] else None
     balance = _balance if table[BLEED_US] else None
 
     @micropython.viper
@@ -154,59 +165,66 @@ def _survey(t: ptr32):
     if not t[MEASURED]:
         return
     t[FIRST_LATCH] = t[FIRST_LATCH_MEASURED]
-    if t[WIRE_OPEN] | t[BLEEDING]:
+    if t[OPEN_TAPS] | t[BLEEDING]:
         return
     t[CELLS_FRESH] = 1
 
-    max_uv = 0
-    min_uv = IDLE
+    t[MAX_UV] = 0
+    t[MIN_UV] = IDLE
+    group = t[TOP_GROUP]
     while cell:
-        cell -= 1
-        cell_uv = t[cell]  # CELL_UV is 0
-        if cell_uv > max_uv:
-            max_uv = cell_uv
-        if cell_uv < min_uv:
-            min_uv = cell_uv
-        if not cell - GROUP_CELLS:
-            t[UPPER_MAX_UV] = max_uv
-            t[UPPER_MIN_UV] = min_uv
-            max_uv = 0
-            min_uv = IDLE
-    t[LOWER_MAX_UV] = max_uv
-    t[LOWER_MIN_UV] = min_uv
-    t[MAX_UV] = max_uv if max_uv > t[UPPER_MAX_UV] else t[UPPER_MAX_UV]
-    t[MIN_UV] = min_uv if min_uv < t[UPPER_MIN_UV] else t[UPPER_MIN_UV]
+        start = t[group]  # GROUP_START is 0
+        max_uv = 0
+        min_uv = IDLE
+        while cell - start:
+            cell -= 1
+            cell_uv = t[cell]  # CELL_UV is 0
+            if cell_uv > max_uv:
+                max_uv = cell_uv
+            if cell_uv < min_uv:
+                min_uv = cell_uv
+        t[group + GROUP_MAX_UV] = max_uv
+        t[group + GROUP_MIN_UV] = min_uv
+        if max_uv > t[MAX_UV]:
+            t[MAX_UV] = max_uv
+        if min_uv < t[MIN_UV]:
+            t[MIN_UV] = min_uv
+        group -= GROUP_SIZE
 
 
 @micropython.viper
 def _follow_cells(t: ptr32):
     """Keep each cell's reading, follow the cells that tripped, and compare VM and CHSE with VDD."""
     cell = t[CELL_COUNT]
-    if t[CELLS_FRESH]:
-        over = t[OVER_CELLS] if t[t[OVER_LATCH] + LATCH_WORD] else 0
-        under = t[UNDER_CELLS] if t[t[UNDER_LATCH] + LATCH_WORD] else 0
-        max_uv = 0
-        min_uv = IDLE
-        total_uv = 0
-        while cell:
-            cell -= 1
-            cell_uv = t[CELL_UV + cell]
-            t[JUDGED_UV + cell] = cell_uv
-            total_uv += cell_uv
-            bit = 1 << cell
-            if cell_uv > t[OVER_UV]:
-                over |= bit
-            elif cell_uv < t[UNDER_UV]:
-                under |= bit
-            if over & bit and cell_uv > max_uv:
-                max_uv = cell_uv
-            if under & bit and cell_uv < min_uv:
-                min_uv = cell_uv
-        t[OVER_CELLS] = over
-        t[OVER_MAX_UV] = max_uv
-        t[UNDER_CELLS] = under
-        t[UNDER_MIN_UV] = min_uv
-        t[VDD_UV] = total_uv
+    group = t[TOP_GROUP]
+    while group >= FIRST_GROUP:
+        t[group + GROUP_OPEN_TAPS] = t[OPEN_TAPS] & t[group + GROUP_TAPS]
+        if t[CELLS_FRESH]:
+            over = t[group + GROUP_OVER_CELLS] if t[t[group + GROUP_OVER_LATCH]] else 0  # LATCH_WORD is 0
+            under = t[group + GROUP_UNDER_CELLS] if t[t[group + GROUP_UNDER_LATCH]] else 0
+            max_uv = 0
+            min_uv = IDLE
+            total_uv = 0
+            while cell - t[group]:  # GROUP_START is 0
+                cell -= 1
+                cell_uv = t[cell]
+                t[JUDGED_UV + cell] = cell_uv
+                total_uv += cell_uv
+                bit = 1 << cell
+                if cell_uv > t[OVER_UV]:
+                    over |= bit
+                elif cell_uv < t[UNDER_UV]:
+                    under |= bit
+                if over & bit and cell_uv > max_uv:
+                    max_uv = cell_uv
+                if under & bit and cell_uv < min_uv:
+                    min_uv = cell_uv
+            t[group + GROUP_OVER_CELLS] = over
+            t[group + GROUP_OVER_MAX_UV] = max_uv
+            t[group + GROUP_UNDER_CELLS] = under
+            t[group + GROUP_UNDER_MIN_UV] = min_uv
+            t[VDD_UV] = total_uv  # the lowest group comes last
+        group -= GROUP_SIZE
 
     offset_uv = ZERO_UV - t[VDD_UV]
     t[VM_X10_OVER_VDD_UV] = 10 * (t[VM_UV] - ZERO_UV) + offset_uv
@@ -266,26 +284,30 @@ def _step_latches(t: ptr32):
 @micropython.viper
 def _balance(t: ptr32):
     """Bleed the odd cells, measure, bleed the even cells, measure, while any cell wants it."""
-    wanted = (t[STATUS] >> FIRST_WANT_BIT) & _GROUP_MASK
     bleeding = 0
-    if t[STATUS] & NO_BLEED or not wanted:
+    if t[STATUS] & NO_BLEED or not t[STATUS] & WANTS_BLEED:
         t[PHASE_CELLS] = 0
     else:
         left_us = t[PHASE_LEFT_US] - t[ELAPSED_US]
         if not t[PHASE_CELLS]:
-            t[PHASE_CELLS] = _ODD_CELLS
+            t[PHASE_CELLS] = ODD_CELLS
             t[PHASE_MEASURING] = 0
             left_us = t[BLEED_US]
         elif left_us <= 0:
             if t[PHASE_MEASURING]:
-                t[PHASE_CELLS] ^= _GROUP_MASK
+                t[PHASE_CELLS] ^= _ALL_CELLS
             t[PHASE_MEASURING] ^= 1
             left_us = t[MEASURE_US] if t[PHASE_MEASURING] else t[BLEED_US]
         t[PHASE_LEFT_US] = left_us
         if left_us < t[WAKE_US]:
             t[WAKE_US] = left_us
         if not t[PHASE_MEASURING]:
-            bleeding = wanted & t[PHASE_CELLS]
+            cell = t[CELL_COUNT]
+            while cell:
+                cell -= 1
+                if t[t[FIRST_WANT_LATCH] + cell * LATCH_SIZE]:  # LATCH_WORD is 0
+                    bleeding |= 1 << cell
+            bleeding &= t[PHASE_CELLS]
     if bleeding != t[BLEEDING]:
         t[BLEEDING] = bleeding
         t[WAKE_US] = 0

@@ -1,7 +1,7 @@
 """What a part file declares: latches with their trip and release rules, and balancing."""
 
 from cellguard import faults
-from cellguard.conditions import Condition
+from cellguard.conditions import Condition, Group
 from cellguard.engine import CO_OFF, DO_OFF, NOTED
 
 BOTH_OFF = CO_OFF | DO_OFF
@@ -34,6 +34,8 @@ class Release:
 class Latch:
     """Has its `effects` (CO_OFF and so on) from the first trip to fire until the release."""
 
+    chip = 0  # in a cascade, counted from the master
+
     def __init__(self, *trips: Trip, release: Release, effects: int = NOTED) -> None:
         self.trips, self.release, self.effects = trips, release, effects
         self.name = trips[0].name
@@ -48,6 +50,12 @@ def follow(name: str, when: Condition, effects: int) -> Latch:
     return Latch(Trip(name, when, 0), release=Release(~when, 0), effects=effects)
 
 
+def on_chip(chip: int, latches: "list[Latch]") -> "list[Latch]":
+    for latch in latches:
+        latch.chip = chip
+    return latches
+
+
 class Balancing:
     """A cell wants bleeding after `delay_us` above `level_mv`, until as long below it."""
 
@@ -57,20 +65,25 @@ class Balancing:
 
 
 class Behaviour:
-    """All that one chip does with given settings.
+    """All that one chip, or one cascade, does with given settings.
+
+    `groups` are those whose signals the latches use. `pins` are inputs beyond the part's usual ones.
 
     `tripped_mv` is for parts whose release looks at the cells that tripped: the levels beyond
-    which a cell counts as one, for overcharge and for overdischarge. It also makes the engine
-    keep the signals for single cells and VDD, which balancing needs.
+    which a cell counts as one, for overcharge and for overdischarge. Each group is then a chip, and
+    the engine keeps the signals for single cells and VDD, which balancing needs.
     """
 
     def __init__(
         self,
         *latches: Latch,
+        groups: "list[Group] | None" = None,
+        pins: "tuple[str, ...]" = (),
         balancing: "Balancing | None" = None,
         tripped_mv: "tuple[float, float] | None" = None,
     ) -> None:
         self.latches, self.balancing, self.tripped_mv = latches, balancing, tripped_mv
-
-    def has(self, effect: int) -> bool:
-        return any(latch.effects & effect for latch in self.latches)
+        self.groups, self.pins = groups, pins
+        self.effects = 0  # all that any latch has
+        for latch in latches:
+            self.effects |= latch.effects

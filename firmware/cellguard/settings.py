@@ -35,7 +35,10 @@ class Part:
         behaviour: "Callable[[Settings], Behaviour]",
         pins: "tuple[str, ...]",
         ntc: "Curve | None" = None,
+        default_cells: int = 0,
+        vm_pull_ohm: "dict[str, int] | None" = None,
     ) -> None:
+        self.default_cells, self.vm_pull_ohm = default_cells or cells[0], vm_pull_ohm or {}
         self.name, self.cells, self.behaviour, self.pins, self.ntc = name, cells, behaviour, pins, ntc
         self.options = options + [("shunt_mohm", Number(5, 0.001, 1000))]
 
@@ -50,7 +53,7 @@ class Settings:
         self, part: Part, cells: "int | None" = None, changes: "Mapping[str, object] | None" = None
     ) -> None:
         self.part = part
-        self.cells = part.cells[-1] if cells is None else cells
+        self.cells = part.default_cells if cells is None else cells
         if self.cells not in part.cells:
             raise SettingError(f"{part.name} watches {part.cell_counts()} cells, not {cells!r}")
 
@@ -69,6 +72,7 @@ class Settings:
             if lower in self._values and upper in self._values:
                 self._check_order(lower, upper, strict)
         self.behaviour = part.behaviour(self)
+        self.pins = part.pins + self.behaviour.pins
 
     def __getitem__(self, key: str) -> "Any":
         return self._values[key]

@@ -15,6 +15,7 @@ from cellguard.conditions import (
     Not,
     cell,
     flag,
+    groups,
 )
 from cellguard.rules import BOTH_OFF, MS, Balancing, Behaviour, Latch, Release, Trip
 
@@ -24,7 +25,7 @@ _CELLS_JUDGED_ONCE = ~Above(e.MAX_UV, e.IDLE - 1, "")
 
 # A cell trip cannot fire while a wire is open, but its delay restarts only once the wire has stayed
 # open. Otherwise a loose tap could put it off for ever, and so could a reset with a tap open.
-_WIRE_STAYS_OPEN = TAP_OPEN & IsSet(faults.OPEN_WIRE) & _CELLS_JUDGED_ONCE
+_WIRE_STAYS_OPEN = TAP_OPEN & IsSet(faults.OPEN_WIRE, any_chip=True) & _CELLS_JUDGED_ONCE
 
 FRONT_END = Latch(
     Trip(faults.FRONT_END, ~_MEASURED, 10 * MS, at_start=True),
@@ -43,32 +44,34 @@ def build(behaviour: Behaviour, cells: int, *, tick_us: int = 0) -> "array[int]"
 
     With `tick_us` it is for a board, which samples that often and has a guard for the fast trips.
     """
-    latches = list(behaviour.latches)
-    if behaviour.balancing:
-        latches += [_wants_bleeding(number, behaviour.balancing) for number in range(1, cells + 1)]
-    builder = _Builder(latches + [STALL, FRONT_END], tick_us)
+    balancing = behaviour.balancing
+    wants = [_wants_bleeding(number, balancing) for number in range(1, cells + 1)] if balancing else []
+    builder = _Builder(list(behaviour.latches) + wants + [STALL, FRONT_END], tick_us)
     t = builder.table
 
     t[e.ALWAYS] = 1
     t[e.CELL_COUNT] = cells
-    # Until the cells are first judged, they are beyond both limits: highest at IDLE, lowest at 0.
-    t[e.MAX_UV] = t[e.LOWER_MAX_UV] = e.IDLE
-    if cells > e.GROUP_CELLS:
-        t[e.UPPER_MAX_UV] = e.IDLE
-    else:
-        t[e.UPPER_MIN_UV] = e.IDLE  # so that the missing group never holds an extreme
     t[e.STATUS] = BOTH_OFF
     t[e.SENSE_UV] = t[e.VM_UV] = t[e.CHSE_UV] = e.ZERO_UV
     # Until there is something to judge, only the firmware's own latches run.
-    t[e.FIRST_LATCH] = builder.latch_at[faults.STALL]
+    t[e.FIRST_LATCH] = builder.latch_at[0, faults.STALL]
     t[e.FIRST_LATCH_MEASURED] = e.FIXED_SLOTS
+    # Until the cells are first judged, they are beyond both limits: highest at IDLE, lowest at 0.
+    t[e.MAX_UV] = e.IDLE
+    for group in behaviour.groups or groups(cells, cells):
+        t[e.TOP_GROUP] = at = group.slot
+        t[at + e.GROUP_START] = group.first - 1
+        t[at + e.GROUP_MAX_UV] = e.IDLE
+        if behaviour.tripped_mv:
+            t[at + e.GROUP_TAPS] = (1 << group.last) - (1 << group.first - 1)
+            t[at + e.GROUP_OVER_LATCH] = builder.latch_at[group.index, faults.OVERCHARGE]
+            t[at + e.GROUP_UNDER_LATCH] = builder.latch_at[group.index, faults.OVERDISCHARGE]
     if behaviour.tripped_mv:
-        t[e.OVER_LATCH] = builder.latch_at[faults.OVERCHARGE]
-        t[e.UNDER_LATCH] = builder.latch_at[faults.OVERDISCHARGE]
         t[e.OVER_UV], t[e.UNDER_UV] = (round(mv * 1000) for mv in behaviour.tripped_mv)
-    if behaviour.balancing:
-        t[e.BLEED_US] = behaviour.balancing.bleed_us
-        t[e.MEASURE_US] = behaviour.balancing.measure_us
+    if balancing:
+        t[e.FIRST_WANT_LATCH] = builder.latch_at[0, wants[0].name]
+        t[e.BLEED_US] = balancing.bleed_us
+        t[e.MEASURE_US] = balancing.measure_us
     return array("I", t)
 
 
@@ -85,7 +88,7 @@ def _wants_bleeding(number: int, balancing: Balancing) -> Latch:
     return Latch(
         Trip(f"bleed {number}", cell(number).above(balancing.level_mv), balancing.delay_us),
         release=Release(cell(number).below(balancing.level_mv), balancing.delay_us),
-        effects=1 << (e.FIRST_WANT_BIT + number - 1),
+        effects=e.WANTS_BLEED,
     )
 
 
@@ -93,10 +96,12 @@ class _Builder:
     def __init__(self, latches: "list[Latch]", tick_us: int) -> None:
         self.table = [0] * e.FIXED_SLOTS
         self._tick_us = tick_us
+        self._chip = 0  # of the latch being added
         # Latches come first, so that any test can point at any of them.
         places = [self._reserve(e.LATCH_SIZE) for _ in latches]
-        self.latch_at = {latch.name: at for latch, at in zip(latches, places)}
+        self.latch_at = {(latch.chip, latch.name): at for latch, at in zip(latches, places)}
         for latch, at, following in zip(latches, places, places[1:] + [0]):
+            self._chip = latch.chip
             self.table[at + e.LATCH_RULE] = self._add_rules(latch)
             self.table[at + e.LATCH_NEXT] = following
 
@@ -153,9 +158,10 @@ class _Builder:
             second = self._add_tests(when.second, if_true, if_false)
             return self._add_tests(when.first, if_true, second)
         if isinstance(when, IsSet):
-            if when.name not in self.latch_at:
-                return if_false
-            when = flag("", self.latch_at[when.name] + e.LATCH_WORD)
+            for chip in range(e.MAX_GROUPS) if when.any_chip else (self._chip,):
+                if at := self.latch_at.get((chip, when.name)):
+                    if_false = self._add_tests(flag("", at + e.LATCH_WORD), if_true, if_false)
+            return if_false
         assert isinstance(when, Above)
         test = self._reserve(e.TEST_SIZE)
         self.table[test + e.TEST_SLOT] = when.slot

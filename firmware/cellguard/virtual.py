@@ -29,7 +29,7 @@ class VirtualProtector:
         self._clock_us, self._step_us = clock_us, step_us
 
     def load(self, analog: "list[int]", controls: "list[int]") -> None:
-        """Set the inputs: the engine's readings (with a board, its ADC codes), and CTLC, CTLD, DOIN."""
+        """Set the inputs: the engine's readings (with a board, its ADC codes), and its control pins."""
         if self._front_end:
             self._front_end.load(analog)
         else:

@@ -133,7 +133,7 @@ def test_a_threshold_takes_its_ordering_range_and_no_more(part, key, low, high, 
         ("FH8254-A", {"ov_mv": "nan"}, "out of range"),
         ("FH8254-A", {"shunt_mohm": 0}, "out of range"),
         ("HM8256-AAA", {"zero_volt": "yes"}, "zero_volt takes inhibit or allow"),
-        ("HM8256-AAA", {"role": "slave"}, "role=slave is not supported"),
+        ("HM8256-AAA", {"role": "boss"}, "role takes master or slave"),
     ],
 )
 def test_a_bad_setting_is_refused_by_name(part, changes, message):

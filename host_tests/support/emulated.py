@@ -6,7 +6,7 @@ from cellguard_tools.targets.rp2040 import Rp2040Target
 from support.steps import REST_V
 
 CO_GPIO, DO_GPIO = 2, 3
-HANG_GPIO, STOP_TIMER_GPIO = 0, 1
+HANG_GPIO, STOP_TIMER_GPIO = 23, 24  # not on the Pico's header, so no board uses them
 
 # main.py as shipped, with two spare pins that run code in its main loop.
 _MAIN = f"""

@@ -19,7 +19,7 @@ def random_run(family, seed, rows=80, longest_us=6_000_000):
     """A variant of the family, and rows for it."""
     rng = random.Random(f"{family} {seed}")
     part = rng.choice([name for name in datasheets.PARTS if name.startswith(family)])
-    cells = {"HM8250A": 10, "FH8254": 4, "HM8256": rng.randint(3, 5)}[family]
+    cells = {"HM8250A": 10, "FH8254": 4, "HM8256": rng.choice((3, 4, 5, 5, 7, 10))}[family]
     inputs = rest = Inputs((REST_V,) * cells)
     run, t_us = [], 0
     for _ in range(rows):

@@ -23,7 +23,7 @@ needs_unix_port = pytest.mark.skipif(bool(NO_INTERPRETER), reason=NO_INTERPRETER
 
 
 def run(target, settings, rows, board=None):
-    with targets.start(target, settings, board, rows[0].inputs) as protector:
+    with targets.Rig(target, board).start(settings, rows[0].inputs) as protector:
         return list(play(protector, rows))
 
 

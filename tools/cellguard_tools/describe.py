@@ -13,6 +13,8 @@ _OTHER_EFFECTS = (
     (engine.VM_UP, "VM up"),
     (engine.VM_DOWN, "VM down"),
     (engine.DOUT_LOW, "DOUT low"),
+    (engine.BALO_LOW, "BALO low"),
+    (engine.BALI_HIGH, "BALI high"),
     (engine.NO_BLEED, "no bleeding"),
 )
 
@@ -45,6 +47,7 @@ def _rows(latch: Latch) -> list[dict[str, Any]]:
     return [
         {
             "name": trip.name,
+            **({"slave": latch.chip} if latch.chip else {}),
             "trip": str(trip.when),
             "trip_us": trip.delay_us,
             "off": [name for effect, name in _FETS if latch.effects & effect],

@@ -1,7 +1,7 @@
 """What a protector's outputs do."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, Self
 
 from cellguard import engine, faults
@@ -20,14 +20,16 @@ class Event:
     sleep: bool = False
     vm_pull: Literal["up", "down"] | None = None
     dout: bool | None = None
-    """None on a part without that pin."""
+    """None on a part without that pin, like the next two."""
+    balo: bool | None = None
+    bali: bool | None = None
 
     def same_state(self, other: Self) -> bool:
-        return self == replace(other, t_us=self.t_us)
+        return vars(self) == vars(other) | {"t_us": self.t_us}
 
 
-def decode(t_us: int, status: int, bleeding: int, *, has_dout: bool) -> Event:
-    """The event for the engine's status word and mask of bled cells."""
+def decode(t_us: int, status: int, bleeding: int, effects: int) -> Event:
+    """The event for the engine's status word and mask of bled cells. `effects` are all that the part has."""
     return Event(
         t_us,
         co=not status & engine.CO_OFF,
@@ -36,7 +38,9 @@ def decode(t_us: int, status: int, bleeding: int, *, has_dout: bool) -> Event:
         balance=tuple(cell + 1 for cell in range(bleeding.bit_length()) if bleeding >> cell & 1),
         sleep=bool(status & engine.ASLEEP),
         vm_pull="up" if status & engine.VM_UP else "down" if status & engine.VM_DOWN else None,
-        dout=not status & engine.DOUT_LOW if has_dout else None,
+        dout=not status & engine.DOUT_LOW if effects & engine.DOUT_LOW else None,
+        balo=not status & engine.BALO_LOW if effects & engine.BALO_LOW else None,
+        bali=bool(status & engine.BALI_HIGH) if effects & engine.BALI_HIGH else None,
     )
 
 

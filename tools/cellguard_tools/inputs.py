@@ -31,12 +31,14 @@ class Inputs:
     ctlc: bool = True
     ctld: bool = True
     doin: bool = True
+    bali: bool | None = None
+    """A slave's BALI. None derives it, and CHSE, as a master would from VM."""
 
     def __post_init__(self) -> None:
         for name in ("cells_v", "open_taps"):
             object.__setattr__(self, name, _as_tuple(name, getattr(self, name)))
-        for name in ("ctlc", "ctld", "doin"):
-            if getattr(self, name) not in (False, True):
+        for name in ("ctlc", "ctld", "doin", "bali"):
+            if getattr(self, name) not in (False, True) and (name != "bali" or self.bali is not None):
                 raise BadInputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         for number, cell_v in enumerate(self.cells_v, 1):
             _check(f"cell{number}_v", cell_v, CELL_RANGE_V)

@@ -12,11 +12,14 @@ from cellguard_tools.events import Event
 
 def json_lines(run: Iterable[Event], *, all_pins: bool) -> Iterator[str]:
     if not all_pins:
-        run = events.changes(replace(event, vm_pull=None, dout=None) for event in run)
+        run = events.changes(replace(event, vm_pull=None, dout=None, balo=None, bali=None) for event in run)
     for event in run:
         record = asdict(event)
         if not all_pins:
             del record["vm_pull"], record["dout"]
+        for pin in ("balo", "bali"):
+            if record[pin] is None:
+                del record[pin]
         yield json.dumps(record)
 
 
@@ -38,7 +41,7 @@ def _line(event: Event, story: str) -> Text:
 
 def _story(before: Event | None, now: Event) -> str:
     told = ["start"] if before is None else []
-    before = before or Event(0, co=True, do=True, dout=None if now.dout is None else True)
+    before = before or Event(0, co=True, do=True, dout=True, balo=True, bali=False)
     told += [f"{name} trips" for name in now.faults if name not in before.faults]
     told += [f"{name} releases" for name in before.faults if name not in now.faults]
     if now.sleep != before.sleep:
@@ -49,8 +52,9 @@ def _story(before: Event | None, now: Event) -> str:
                 told.append(f"{fet} turns on" if on else f"{fet} is forced off")
     if now.vm_pull != before.vm_pull:
         told.append(f"VM pulled {now.vm_pull}" if now.vm_pull else "VM let go")
-    if now.dout != before.dout:
-        told.append("DOUT high" if now.dout else "DOUT low")
+    for pin in ("dout", "balo", "bali"):
+        if (high := getattr(now, pin)) not in (None, getattr(before, pin)):
+            told.append(f"{pin.upper()} {'high' if high else 'low'}")
     if now.balance != before.balance:
         cells = ("cells " if len(now.balance) > 1 else "cell ") + ", ".join(map(str, now.balance))
         told.append(f"bleeding {cells}" if now.balance else "bleeders off")

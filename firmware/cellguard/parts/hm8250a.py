@@ -10,6 +10,7 @@ from cellguard.settings import Part, Settings
 
 
 def _behaviour(s: Settings) -> Behaviour:
+    lower, upper = c.groups(10, 5)
     load = VM.above(100)
     charger = VM.below(-100)
 
@@ -27,16 +28,16 @@ def _behaviour(s: Settings) -> Behaviour:
 
     return Behaviour(
         Latch(
-            overcharge(c.HIGHEST_OF_1_TO_5, "c_tovl"),
-            overcharge(c.HIGHEST_OF_6_TO_10, "c_tovh"),
+            overcharge(lower.highest, "c_tovl"),
+            overcharge(upper.highest, "c_tovh"),
             release=Release(
                 HIGHEST_CELL.below(s.ov_release_mv) | HIGHEST_CELL.below(s.ov_mv) & load, 20 * MS
             ),
             effects=CO_OFF,
         ),
         Latch(
-            overdischarge(c.LOWEST_OF_1_TO_5, "c_tovdl"),
-            overdischarge(c.LOWEST_OF_6_TO_10, "c_tovdh"),
+            overdischarge(lower.lowest, "c_tovdl"),
+            overdischarge(upper.lowest, "c_tovdh"),
             release=Release(recovered(LOWEST_CELL), 20 * MS),
             effects=DO_OFF | ASLEEP,
         ),
@@ -58,11 +59,12 @@ def _behaviour(s: Settings) -> Behaviour:
             effects=BOTH_OFF | ASLEEP | DOUT_LOW,
         ),
         Latch(  # (R) DOUT is high while cells 6-10 permit discharge
-            overdischarge(c.LOWEST_OF_6_TO_10, "c_tovdh", "cells 6-10 flat"),
-            release=Release(recovered(c.LOWEST_OF_6_TO_10), 20 * MS),
+            overdischarge(upper.lowest, "c_tovdh", "cells 6-10 flat"),
+            release=Release(recovered(upper.lowest), 20 * MS),
             effects=DOUT_LOW,
         ),
         follow("DOIN low", c.DOIN_LOW, DO_OFF),
+        groups=[lower, upper],
     )
 
 
@@ -89,5 +91,6 @@ PARTS = [
         ],
         behaviour=_behaviour,
         pins=("doin",),
+        vm_pull_ohm={"down": 300_000},
     )
 ]

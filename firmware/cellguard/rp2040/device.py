@@ -42,6 +42,7 @@ class Device:
     def __init__(self) -> None:
         settings = store.decode(_read(store.SETTINGS_FILE))
         board = store.unseal(store.BOARD_FILE, _read(store.BOARD_FILE))
+        front_end = adc.AdcFrontEnd(board, settings)  # first, since it refuses too many cells
         self._table = tables.build(settings.behaviour, settings.cells, tick_us=tick.TICK_US)
         table_address = uctypes.addressof(self._table)
         self._guard = Guard(board, settings.behaviour, table_address)
@@ -50,7 +51,6 @@ class Device:
         self._pins = pins.set_up(board, settings, table_address)
         self._timer = Timer(-1)
 
-        front_end = adc.AdcFrontEnd(board, settings)
         self._adc = front_end.plan
         for gpio in board["pins"]["mux"]:
             Pin(gpio, Pin.OUT, value=0)

@@ -1,4 +1,4 @@
-"""The plain digital pins: control inputs, bleeders, DOUT and the VM pulls."""
+"""The plain digital pins: control inputs, bleeders, the VM pulls and the signals between chips."""
 
 from array import array
 
@@ -22,7 +22,7 @@ _FIRST_PIN = const(5)
 
 _GPIO = const(0)
 _SLOT = const(1)
-_BIT = const(2)  # of the slot, for an output
+_BITS = const(2)  # of the slot, for an output
 _PIN_SIZE = const(3)
 
 _SIO_PAGE = const(0xD0000)
@@ -30,30 +30,54 @@ _GPIO_IN = const(1)
 _GPIO_OUT_SET = const(5)
 _GPIO_OUT_CLR = const(6)
 
+# A floating input turns its FET off, or keeps a hysteresis in force.
+_INPUTS = (
+    ("ctlc", engine.CTLC, Pin.PULL_DOWN),
+    ("ctld", engine.CTLD, Pin.PULL_DOWN),
+    ("doin", engine.DOIN, Pin.PULL_DOWN),
+    ("bali", engine.BALI, Pin.PULL_UP),
+    ("chse_level", engine.CHSE_HIGH, Pin.PULL_UP),
+)
+# Each output, the effect that it shows, and whether by going low.
+_EFFECTS = (
+    ("vm_up", engine.VM_UP, 0),
+    ("vm_down", engine.VM_DOWN, 0),
+    ("dout", engine.DOUT_LOW, 1),
+    ("balo", engine.BALO_LOW, 1),
+    ("bali_out", engine.BALI_HIGH, 0),
+)
+
 
 def set_up(board: "dict[str, Any]", settings: "Settings", table_address: int) -> "array[int]":
     """Drive every output low, and return the plan for the pins that this part has."""
     pins, behaviour = board["pins"], settings.behaviour
-    for gpio in pins["bleeders"] + [pins["dout"], pins["vm_up"], pins["vm_down"]]:
+    for gpio in pins["bleeders"] + [pins[name] for name in ("bleed_even", "dout", "vm_up", "vm_down")]:
         Pin(gpio, Pin.OUT, value=0)
 
     plan = [0] * _FIRST_PIN
     plan[_TABLE_ADDRESS] = table_address
-    for name, slot in (("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("doin", engine.DOIN)):
-        if name in settings.part.pins:
-            Pin(pins[name], Pin.IN, Pin.PULL_DOWN)  # floating means off
+    for name, slot, pull in _INPUTS:
+        if name in settings.pins:
+            Pin(pins[name], Pin.IN, pull)
             plan += [pins[name], slot, 0]
     plan[_INPUTS_END] = len(plan)
 
-    effects = (("vm_up", engine.VM_UP), ("vm_down", engine.VM_DOWN), ("dout", engine.DOUT_LOW))
-    outputs = [(pins[name], engine.STATUS, effect) for name, effect in effects if behaviour.has(effect)]
+    outputs = []
+    for name, effect, inverted in _EFFECTS:
+        if behaviour.effects & effect:
+            Pin(pins[name], Pin.OUT, value=0)
+            outputs.append((pins[name], engine.STATUS, effect))
+            plan[_INVERTED_MASK] |= inverted << pins[name]
     if behaviour.balancing:
-        outputs += [(pins["bleeders"][cell], engine.BLEEDING, 1 << cell) for cell in range(settings.cells)]
-    for gpio, slot, bit in outputs:
-        plan += [gpio, slot, bit]
+        # Each line serves an odd and an even cell, and `bleed_even` says which.
+        lines = len(pins["bleeders"])
+        for line, gpio in enumerate(pins["bleeders"][: settings.cells]):
+            outputs.append((gpio, engine.BLEEDING, (1 | 1 << lines) << line))
+        outputs.append((pins["bleed_even"], engine.BLEEDING, engine.ODD_CELLS << 1))
+    for gpio, slot, bits in outputs:
+        plan += [gpio, slot, bits]
         plan[_OUTPUT_MASK] |= 1 << gpio
     plan[_OUTPUTS_END] = len(plan)
-    plan[_INVERTED_MASK] = plan[_OUTPUT_MASK] & 1 << pins["dout"]
     return array("I", plan)
 
 
@@ -73,7 +97,7 @@ def drive(p: ptr32):
     levels = p[_INVERTED_MASK]
     at = p[_INPUTS_END]
     while at < p[_OUTPUTS_END]:
-        if t[p[at + _SLOT]] & p[at + _BIT]:
+        if t[p[at + _SLOT]] & p[at + _BITS]:
             levels ^= 1 << p[at + _GPIO]
         at += _PIN_SIZE
     sio = ptr32(int(_SIO_PAGE) << 12)

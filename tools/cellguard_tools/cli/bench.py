@@ -37,7 +37,7 @@ def bench(
         raise BadInputError(f"bench measures the emulated RP2040, not '{target}'; leave --target out")
     settings = configure(part, *options.parse(cells, changes))
     with console.progress("Measuring") as show_progress:
-        figures = asdict(measure(settings, boards.load(board), show_progress))
+        figures = asdict(measure(settings, boards.load_for(board, settings), show_progress))
     if as_json:
         subject = {
             "part": settings.part.name,

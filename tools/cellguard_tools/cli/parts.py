@@ -26,11 +26,12 @@ def parts(
 ) -> None:
     """List the parts, or show one's thresholds, delays and settings."""
     if name := name or part:
-        details = describe(configure(name, *options.parse(cells, changes)))
+        settings = configure(name, *options.parse(cells, changes))
+        details = describe(settings)
         if as_json:
             print(json.dumps(details))
         else:
-            _show(details)
+            _show(details, settings)
     elif changes or cells is not None:
         raise BadInputError("--set and --cells need a part: `cellguard parts NAME --set KEY=VALUE`")
     elif as_json:
@@ -42,10 +43,10 @@ def parts(
         console.output().print(table)
 
 
-def _show(details: dict[str, Any]) -> None:
+def _show(details: dict[str, Any], settings: Settings) -> None:
     out = console.output()
     ntc = f", NTC {details['ntc']}" if details["ntc"] else ""
-    out.print(f"{details['part']}: {', '.join(map(str, details['cells']))} cells{ntc}", style="bold")
+    out.print(f"{details['part']}: {settings.part.cell_counts()} cells{ntc}", style="bold")
     for kind in ("fault", "state"):
         table = _table(kind, "when", "for", "effect", "until", "for")
         for column in (0, 2, 5):
@@ -53,7 +54,7 @@ def _show(details: dict[str, Any]) -> None:
         for row in details[kind + "s"]:
             effects = ", ".join([f"{fet} off" for fet in row["off"]] + row["also"])
             table.add_row(
-                row["name"],
+                row["name"] + (f" (slave {row['slave']})" if "slave" in row else ""),
                 row["trip"],
                 _time(row["trip_us"]),
                 effects,

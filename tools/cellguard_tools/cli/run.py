@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellguard.settings import Part
+from cellguard.settings import Settings
 from cellguard_tools import report, stimulus, targets
 from cellguard_tools.cli import console, options
 from cellguard_tools.configure import configure
@@ -14,7 +14,7 @@ from cellguard_tools.playback import play
 
 # The inputs that only some parts have, and their pins.
 _PINS = {"temp_c": "temp0", "temp0_c": "temp0", "temp1_c": "temp1", "chse_v": "chse"} | {
-    pin: pin for pin in ("ctlc", "ctld", "doin")
+    pin: pin for pin in ("ctlc", "ctld", "doin", "bali")
 }
 
 
@@ -48,13 +48,13 @@ def run(
             f"{settings.part.cell_counts()} cells; a lone cell_v column stands for all of them"
         )
     settings = configure(part, source.cells, others)
-    _warn_of_idle_columns(file, source, settings.part)
+    _warn_of_idle_columns(file, source, settings)
 
     end_us = source.rows[-1].t_us
     out = console.output()
     with (
         console.progress("Emulating", wanted=target.lower() == "rp2040") as show_progress,
-        targets.start(target, settings, board, source.rows[0].inputs) as protector,
+        targets.Rig(target, board).start(settings, source.rows[0].inputs) as protector,
     ):
         events = play(protector, source.rows, lambda t_us: show_progress(t_us / end_us))
         if as_json:
@@ -68,13 +68,15 @@ def run(
                 print(rendered.get(), end="", flush=True)
 
 
-def _warn_of_idle_columns(file: Path, source: stimulus.Stimulus, part: Part) -> None:
+def _warn_of_idle_columns(file: Path, source: stimulus.Stimulus, settings: Settings) -> None:
     pinless = [
-        title for name, title in source.used_columns.items() if name in _PINS and _PINS[name] not in part.pins
+        title
+        for name, title in source.used_columns.items()
+        if name in _PINS and _PINS[name] not in settings.pins
     ]
     for what, titles in (
         ("unknown columns", source.ignored_columns),
-        (f"inputs that {part.name} lacks", pinless),
+        (f"inputs that {settings.part.name} lacks", pinless),
     ):
         if titles:
             console.tell(f"cellguard: warning: {file}: ignoring {what}: {', '.join(titles)}")

@@ -18,6 +18,6 @@ def readings(pins: Inputs) -> list[int]:
         slots[signal.slot] = signal.encode(max(-_TERMINAL_LIMIT_MV, min(volts * 1000, _TERMINAL_LIMIT_MV)))
     for slot, celsius in ((engine.TEMP0_CK, pins.temp0_c), (engine.TEMP1_CK, pins.temp1_c)):
         slots[slot] = 0 if celsius is None else TEMP0.encode(celsius)
-    slots[engine.WIRE_OPEN] = int(bool(pins.open_taps))
+    slots[engine.OPEN_TAPS] = sum(1 << tap - 1 for tap in set(pins.open_taps))
     slots[engine.MEASURED] = 1
     return slots

@@ -1,4 +1,4 @@
-"""VM and CHSE, where the inputs leave them to be derived."""
+"""VM, CHSE and BALI, where the inputs leave them to be derived."""
 
 from dataclasses import replace
 
@@ -8,11 +8,34 @@ from cellguard_tools.inputs import TERMINAL_RANGE_V, Inputs
 BODY_DIODE_V = 0.7
 CHARGER_EXCESS_V = 2.0  # how far a blocked charger's voltage is above the pack's
 
+# HM8256: what a master takes for a load and for a charger, and how a slave reads its CHSE.
+_LOAD_V = 0.45
+_CHARGER_V = -0.05
+_CHSE_HIGH_BELOW_VDD_V = 2.35  # (R) midway between V_CHSEH-S and V_CHSEL-S
 
-def resolve(inputs: Inputs, outputs: Event) -> Inputs:
-    """`inputs` with VM and CHSE both given."""
+
+def resolve(inputs: Inputs, outputs: Event, *, slave: bool = False) -> Inputs:
+    """`inputs` with VM and CHSE both given, and for a slave BALI too."""
+    if inputs.vm_v is not None and inputs.chse_v is not None and not slave:
+        return inputs
     vm_v = _vm_v(inputs, outputs) if inputs.vm_v is None else inputs.vm_v
-    return replace(inputs, vm_v=vm_v, chse_v=vm_v if inputs.chse_v is None else inputs.chse_v)
+    chse_v, bali = vm_v, inputs.bali
+    if slave:
+        chse_v = 0.0 if vm_v > _LOAD_V else sum(inputs.cells_v)
+        bali = not (outputs.co and vm_v < _CHARGER_V) if bali is None else bali
+    return replace(inputs, vm_v=vm_v, chse_v=chse_v if inputs.chse_v is None else inputs.chse_v, bali=bali)
+
+
+def logic_levels(pins: Inputs) -> dict[str, bool]:
+    """The control inputs of resolved `pins`, in the order of the engine's slots."""
+    assert pins.chse_v is not None
+    return {
+        "ctlc": bool(pins.ctlc),
+        "ctld": bool(pins.ctld),
+        "doin": bool(pins.doin),
+        "bali": bool(pins.bali),
+        "chse_level": pins.chse_v > sum(pins.cells_v) - _CHSE_HIGH_BELOW_VDD_V,
+    }
 
 
 def _vm_v(inputs: Inputs, outputs: Event) -> float:

@@ -81,7 +81,7 @@ def _meaning(title: str) -> tuple[str, Callable[[str], Any]] | None:
     # `Cell 1 (V)` and `cell1_v` are the same name.
     words = re.findall(r"[a-z]+|\d+", title.lower().replace("µ", "u").replace("μ", "u"))
     plain = "".join(words)
-    if plain in ("ctlc", "ctld", "doin"):
+    if plain in ("ctlc", "ctld", "doin", "bali"):
         return plain, _level
     if plain == "openwire":
         return "open_taps", _tap

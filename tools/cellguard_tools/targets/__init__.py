@@ -1,6 +1,7 @@
 """The things that can run the firmware, behind one interface."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from cellguard.settings import Settings
 from cellguard_tools import boards
@@ -9,9 +10,10 @@ from cellguard_tools.errors import BadInputError
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.targets.base import Target, cell_count
 
-__all__ = ["NAMES", "Target", "open_target", "start"]
+__all__ = ["NAMES", "Rig", "Target", "open_target"]
 
 NAMES = ("host", "micropython", "rp2040")
+_WORST_GAIN_ERROR_PERCENT = 50
 
 
 def open_target(
@@ -27,23 +29,53 @@ def open_target(
     if cells is None and inputs is not None:
         cells = cell_count(inputs)
     checked = configure(part, cells, settings)
-    return start(target, checked, board, inputs or Inputs((healthy_cell_v(checked),) * checked.cells))
+    return Rig(target, board).start(checked, inputs or Inputs((healthy_cell_v(checked),) * checked.cells))
 
 
-def start(target: str, settings: Settings, board_name: str | None, inputs: Inputs) -> Target:
-    board = None if board_name is None else boards.load(board_name)
-    # Imported here so that a run on the host does not load the emulator.
-    match target.lower():
-        case "host":
+@dataclass(frozen=True)
+class Rig:
+    """What runs the firmware, and what lies between it and the pins."""
+
+    target: str = "host"
+    board_name: str | None = None
+    gain_error_percent: float = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "target", self.target.lower())
+        if self.target not in NAMES:
+            raise BadInputError(f"unknown target '{self.target}'; choose from {', '.join(NAMES)}")
+        if not abs(self.gain_error_percent) <= _WORST_GAIN_ERROR_PERCENT:
+            raise BadInputError(
+                f"--gain-error takes -{_WORST_GAIN_ERROR_PERCENT} to {_WORST_GAIN_ERROR_PERCENT} percent, "
+                f"not {self.gain_error_percent:g}"
+            )
+        if self.board_name is None and not self.virtual:
+            object.__setattr__(self, "board_name", boards.DEFAULT)
+
+    @property
+    def virtual(self) -> bool:
+        """Whether time costs nothing."""
+        return self.target != "rp2040"
+
+    def board(self, settings: Settings) -> boards.Board | None:
+        return None if self.board_name is None else boards.load_for(self.board_name, settings)
+
+    def start(self, settings: Settings, inputs: Inputs) -> Target:
+        board, cell_gain = self.board(settings), 1 + self.gain_error_percent / 100
+        # Imported here so that a run on the host does not load the emulator.
+        if self.target == "host":
             from cellguard_tools.targets.host import HostTarget
 
-            return HostTarget(settings, board, inputs)
-        case "micropython":
+            return HostTarget(settings, board, inputs, cell_gain)
+        if self.target == "micropython":
             from cellguard_tools.targets.unix_port import UnixPortTarget
 
-            return UnixPortTarget(settings, board, inputs)
-        case "rp2040":
-            from cellguard_tools.targets.rp2040 import Rp2040Target
+            return UnixPortTarget(settings, board, inputs, cell_gain)
+        from cellguard_tools.targets.rp2040 import Rp2040Target
 
-            return Rp2040Target(settings, board or boards.load(boards.DEFAULT), inputs)
-    raise BadInputError(f"unknown target '{target}'; choose from {', '.join(NAMES)}")
+        assert board is not None
+        return Rp2040Target(settings, board, inputs, cell_gain)
+
+    def __str__(self) -> str:
+        text = self.target + (f" with {self.board_name.lower()}" if self.board_name else "")
+        return text + (f", cell gain {self.gain_error_percent:+g} %" if self.gain_error_percent else "")

@@ -2,24 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
-from cellguard import engine
 from cellguard.settings import Settings
 from cellguard_tools import events
 from cellguard_tools.errors import BadInputError, UnavailableError
 from cellguard_tools.events import Event
-from cellguard_tools.inputs import Inputs
+from cellguard_tools.inputs import CELL_RANGE_V, Inputs
 from cellguard_tools.models import terminals
 
 
 class Target(ABC):
     """A running protector. Time zero is the end of its start-up."""
 
-    def __init__(self, settings: Settings, inputs: Inputs) -> None:
-        self._settings = settings
-        self._has_dout = settings.behaviour.has(engine.DOUT_LOW)
+    def __init__(self, settings: Settings, inputs: Inputs, cell_gain: float = 1) -> None:
+        self._settings, self._cell_gain = settings, cell_gain
         self._inputs = self._checked(inputs)
         self._outputs = Event(0)
         self._now_us = 0
@@ -41,7 +40,12 @@ class Target(ABC):
     def apply(self, inputs: Inputs) -> None:
         """Put `inputs` on the pins. The protector reacts as time passes."""
         self._inputs = self._checked(inputs)
-        self._drive(terminals.resolve(inputs, self._outputs))
+        pins = terminals.resolve(inputs, self._outputs, slave="bali" in self._settings.pins)
+        if self._cell_gain != 1:
+            low_v, high_v = CELL_RANGE_V
+            cells_v = (min(max(cell_v * self._cell_gain, low_v), high_v) for cell_v in pins.cells_v)
+            pins = replace(pins, cells_v=tuple(cells_v))
+        self._drive(pins)
 
     def set(self, **changes: Any) -> None:
         """Change some inputs, named as for `Inputs.changed`."""
@@ -51,19 +55,27 @@ class Target(ABC):
         """Let time pass, in whole microseconds, and return what the outputs did."""
         if not _is_whole(duration_us) or duration_us < 0:
             raise BadInputError(f"cannot advance by {duration_us!r}; give whole microseconds, 0 or more")
-        if self._closed:
-            raise UnavailableError("this target has been closed; open another")
         until_us = self._now_us + round(duration_us)
         before = self._outputs
         seen = []
-        while (event := self._run(until_us)) is not None:
-            self._outputs = event
-            self.apply(self._inputs)  # VM, and with bleeders the taps, depend on the outputs
+        while (event := self.next_event(until_us)) is not None:
             seen.append(event)
-        self._now_us = until_us
         changes = list(events.changes(seen, before))
         self._outputs = changes[-1] if changes else before
         return changes
+
+    def next_event(self, until_us: int) -> Event | None:
+        """Run until then, or stop as soon as an output may have changed, so that the inputs can react."""
+        if self._closed:
+            raise UnavailableError("this target has been closed; open another")
+        event = self._run(until_us)
+        if event is None:
+            self._now_us = until_us
+            return None
+        self._outputs = event
+        self._now_us = min(self._stopped_us(), until_us)
+        self.apply(self._inputs)  # VM, and with bleeders the taps, depend on the outputs
+        return event
 
     def close(self) -> None:
         """Release what the target holds."""
@@ -81,6 +93,10 @@ class Target(ABC):
                 f"the inputs have {len(inputs.cells_v)} cells, the protector {self._settings.cells}"
             )
         return inputs
+
+    def _stopped_us(self) -> int:
+        """The time at which `_run` returned its event."""
+        return self._outputs.t_us
 
     @abstractmethod
     def _drive(self, pins: Inputs) -> None:

@@ -8,10 +8,12 @@ from cellguard_tools.targets.virtual import VirtualTarget
 
 
 class HostTarget(VirtualTarget):
-    def __init__(self, settings: Settings, board: Board | None, inputs: Inputs, **timing: int) -> None:
+    def __init__(
+        self, settings: Settings, board: Board | None, inputs: Inputs, cell_gain: float = 1, **timing: int
+    ) -> None:
         """`timing` goes to `VirtualProtector`."""
         self.protector = VirtualProtector(settings, board, **timing)
-        super().__init__(settings, board, inputs)
+        super().__init__(settings, board, inputs, cell_gain)
 
     def _load(self, analog: list[int], controls: list[int]) -> None:
         self.protector.load(analog, controls)

@@ -4,6 +4,7 @@ Inputs reach it through the board's model, and every output that has a pin is re
 Fault names and sleep have none: they are read from the engine's table, as by a debug probe.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from cellguard_tools.errors import UnavailableError
 from cellguard_tools.events import Event
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.models.pico_adc import PicoAdcModel
+from cellguard_tools.models.terminals import logic_levels
 from cellguard_tools.targets.base import Target
 
 GUARD_COMMAND_REGISTER = 0x01C  # in PIO 0; every tick writes it
@@ -25,7 +27,7 @@ _FIRST_GUARD_FLAG = 4
 _OUTPUTS_SETTLE_NS = 15_000  # from the guard's command until the tick has set its other pins too
 _BOOT_LIMIT_MS = 3000
 _LEVELS = ("discharge_level", "charge_level")
-_OTHER_OUTPUTS = ("vm_up", "vm_down", "dout")
+_OTHER_OUTPUTS = ("vm_up", "vm_down", "dout", "balo", "bali_out")
 
 
 class Rp2040Target(Target):
@@ -34,12 +36,13 @@ class Rp2040Target(Target):
         settings: Settings,
         board: Board,
         inputs: Inputs,
+        cell_gain: float = 1,
         *,
         extra_files: Mapping[str, bytes] | None = None,
         before_boot: Callable[[Pico], None] | None = None,
     ) -> None:
         """`extra_files` add to or replace the board's. `before_boot` can attach probes."""
-        super().__init__(settings, inputs)
+        super().__init__(settings, inputs, cell_gain)
         image = runtime.require_image()
         contents = {**filesystem.board_files(board, settings), **(extra_files or {})}
         self.pico = pico = Pico(image, filesystem.image(contents))
@@ -59,7 +62,8 @@ class Rp2040Target(Target):
         for name in _LEVELS:
             pico.on_pwm_change(self._pins[name], lambda: self.apply(self._inputs))  # for the comparators
         pico.on_reset(self._on_edge)
-        for gpio in (*(self._pins[name] for name in ("co", "do", *_OTHER_OUTPUTS)), *self._pins["bleeders"]):
+        named = ("co", "do", "bleed_even", *_OTHER_OUTPUTS)
+        for gpio in {*(self._pins[name] for name in named), *self._pins["bleeders"]}:
             pico.on_edge(gpio, self._on_edge)
         self.apply(inputs)
         if before_boot:
@@ -86,20 +90,18 @@ class Rp2040Target(Target):
     def _drive(self, pins: Inputs) -> None:
         self._model.apply(pins, self._outputs.balance)
         duties = (self.pico.pwm_duty(self._pins[name]) for name in _LEVELS)
-        discharge_over, charge_over = self._model.comparators(*duties)
-        for name, high in (
-            ("discharge_comparator", discharge_over),
-            ("charge_comparator", charge_over),
-            ("ctlc", pins.ctlc),
-            ("ctld", pins.ctld),
-            ("doin", pins.doin),
-        ):
+        levels = {name: high for name, high in logic_levels(pins).items() if name in self._settings.pins}
+        levels["discharge_comparator"], levels["charge_comparator"] = self._model.comparators(*duties)
+        for name, high in levels.items():
             self.pico.set_input(self._pins[name], high)
 
     def _run(self, until_us: int) -> Event | None:
         self.pico.run(self._zero_ns + until_us * 1000)
         change, self._change = self._change, None
         return change
+
+    def _stopped_us(self) -> int:
+        return math.ceil((self.pico.now_ns - self._zero_ns) / 1000)
 
     def _sample(self, adc_input: int) -> int:
         return self._model.code(adc_input, self._levels(self._pins["mux"]))
@@ -134,17 +136,23 @@ class Rp2040Target(Target):
         at_ns = self._edge_ns or self._tick_ns or 0
         self._edge_ns = None
         status = self._status | self._guard_faults()
-        bleeding = self._levels(self._pins["bleeders"])
+        lines, even = self._levels(self._pins["bleeders"]), self.pico.is_high(self._pins["bleed_even"])
+        bleeding = self._model.bleeders(lines, even=even)
         others = self._levels([self._pins[name] for name in _OTHER_OUTPUTS])
         if self._seen == (self._fets, status, bleeding, others):
             return
         self._seen = (self._fets, status, bleeding, others)
+        high = {name: bool(others >> bit & 1) for bit, name in enumerate(_OTHER_OUTPUTS)}
+        t_us = round((at_ns - self._zero_ns) / 1000)
+        told = events.decode(t_us, status, bleeding, self._settings.behaviour.effects)
         self._change = replace(
-            events.decode(round((at_ns - self._zero_ns) / 1000), status, bleeding, has_dout=False),
+            told,
             co=self._fets[0],
             do=self._fets[1],
-            vm_pull="up" if others & 1 else "down" if others & 2 else None,
-            dout=bool(others & 4) if self._has_dout else None,
+            vm_pull="up" if high["vm_up"] else "down" if high["vm_down"] else None,
+            dout=None if told.dout is None else high["dout"],
+            balo=None if told.balo is None else high["balo"],
+            bali=None if told.bali is None else high["bali_out"],
         )
         self.pico.stop()
 

@@ -43,7 +43,9 @@ def has_viper(command: tuple[str, ...]) -> bool:
 
 
 class UnixPortTarget(VirtualTarget):
-    def __init__(self, settings: Settings, board: Board | None, inputs: Inputs, **timing: int) -> None:
+    def __init__(
+        self, settings: Settings, board: Board | None, inputs: Inputs, cell_gain: float = 1, **timing: int
+    ) -> None:
         """`timing` goes to `VirtualProtector`."""
         command = interpreter()
         resources = contextlib.ExitStack()
@@ -67,7 +69,7 @@ class UnixPortTarget(VirtualTarget):
         resources.callback(_end, self._process)
         self._inputs_due: list[list[int]] | None = None
         self._ask([store.encode(settings).decode(), board, timing])
-        super().__init__(settings, board, inputs)
+        super().__init__(settings, board, inputs, cell_gain)
 
     def close(self) -> None:
         super().close()

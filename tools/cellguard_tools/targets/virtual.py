@@ -8,7 +8,7 @@ from cellguard_tools import events
 from cellguard_tools.boards import Board
 from cellguard_tools.events import Event
 from cellguard_tools.inputs import Inputs
-from cellguard_tools.models import ideal
+from cellguard_tools.models import ideal, terminals
 from cellguard_tools.models.pico_adc import PicoAdcModel
 from cellguard_tools.targets.base import Target
 
@@ -16,8 +16,8 @@ from cellguard_tools.targets.base import Target
 class VirtualTarget(Target):
     """A subclass has its `cellguard.virtual.VirtualProtector` ready before it calls `__init__`."""
 
-    def __init__(self, settings: Settings, board: Board | None, inputs: Inputs) -> None:
-        super().__init__(settings, inputs)
+    def __init__(self, settings: Settings, board: Board | None, inputs: Inputs, cell_gain: float) -> None:
+        super().__init__(settings, inputs, cell_gain)
         self._model = PicoAdcModel(board, settings.part.ntc) if board else None
         self._channels = AdcFrontEnd(board, settings).channels if board else []
         self.apply(inputs)
@@ -29,11 +29,11 @@ class VirtualTarget(Target):
             analog = [self._model.code(*channel) for channel in self._channels]
         else:
             analog = ideal.readings(pins)
-        self._load(analog, [int(bool(level)) for level in (pins.ctlc, pins.ctld, pins.doin)])
+        self._load(analog, [int(level) for level in terminals.logic_levels(pins).values()])
 
     def _run(self, until_us: int) -> Event | None:
         change = self._run_protector(until_us)
-        return None if change is None else events.decode(*change, has_dout=self._has_dout)
+        return None if change is None else events.decode(*change, self._settings.behaviour.effects)
 
     @abstractmethod
     def _load(self, analog: list[int], controls: list[int]) -> None: ...
