@@ -96,7 +96,8 @@ def test_from_any_state_a_person_gets_both_fets_back(family, seed):
     for length in range(5, len(rows), 5):
         target = start(part, rows)
         list(play(target, rows[:length]))
-        for sense_mv in (0, -10, 0):  # unplug everything, plug a charger in, unplug it
+        # Unplug everything, plug a charger in, unplug it. After an open wire, a slave needs that twice.
+        for sense_mv in (0, -10, 0) if len(rest.cells_v) < 6 or family != "HM8256" else (0, -10, 0, -10, 0):
             target.apply(rest.changed(sense_mv=sense_mv))
             target.advance(3 * SECOND)
         outputs = target.outputs

@@ -81,7 +81,7 @@ def _master(s: Settings, cells: Group) -> "list[Latch]":
                 release=Release(_LOAD, oc_release_us),
                 effects=BOTH_OFF | VM_UP | NO_BLEED,
             ),
-            _open_wire(cells, release=c.TAPS_CONNECTED & ~_CHARGER & _AWAKE),
+            _open_wire(trip=cells.tap_open, release=c.TAPS_CONNECTED & ~_CHARGER & _AWAKE),
         ]
         + _sleep(
             s,
@@ -101,7 +101,7 @@ def _slave(s: Settings, cells: Group, *, load: Condition, charging: Condition) -
         wake = wake | IsSet(faults.CHARGE_HOT) | IsSet(faults.CHARGE_COLD)
     return (
         _cell_faults(s, cells, load=load, charging=charging, flat_effects=DO_OFF)
-        + [_open_wire(cells, release=c.TAPS_CONNECTED)]
+        + [_open_wire(trip=c.TAP_OPEN, release=c.TAPS_CONNECTED)]  # (R) any tap of a cascade
         + _sleep(s, may_sleep=~wake, wake=wake, off=DO_OFF)
     )
 
@@ -133,9 +133,9 @@ def _cell_faults(
     return latches
 
 
-def _open_wire(cells: Group, *, release: Condition) -> Latch:
+def _open_wire(*, trip: Condition, release: Condition) -> Latch:
     return Latch(
-        Trip(faults.OPEN_WIRE, cells.tap_open, 10 * MS, at_start=True),  # (R) both delays
+        Trip(faults.OPEN_WIRE, trip, 10 * MS, at_start=True),  # (R) both delays
         release=Release(release, 2 * MS),
         effects=BOTH_OFF | NO_BLEED,
     )

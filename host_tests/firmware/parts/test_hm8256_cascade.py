@@ -93,6 +93,13 @@ def test_only_the_master_s_mended_wire_waits_for_the_charger_to_go():
     chip.releases("open_wire", 2 * MS, vm_v=0)
 
 
+def test_one_timer_runs_while_any_tap_is_open():
+    chip = Bench(PART, 10)
+    chip.stays(9 * MS, open_taps=[1])
+    chip.trips("open_wire", MS, open_taps=[9])
+    chip.stays(open_taps=[1])
+
+
 def test_an_open_wire_on_one_chip_restarts_the_cell_delays_of_all():
     chip = Bench(PART, 10)
     chip.stays(50 * MS, cell1_v=2.0)
