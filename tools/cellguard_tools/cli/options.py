@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from cellguard_tools.errors import BadInputError
+from cellguard_tools.targets import NAMES
 
 Cells = Annotated[int | None, typer.Option("--cells", metavar="N", help="How many cells the pack has.")]
 Changes = Annotated[
@@ -12,6 +13,13 @@ Changes = Annotated[
     typer.Option(
         "--set", metavar="KEY=VALUE", help="Change a setting; `cellguard parts NAME` lists them. Repeatable."
     ),
+]
+Target = Annotated[str, typer.Option("--target", metavar="NAME", help=f"One of {', '.join(NAMES)}.")]
+Board = Annotated[
+    str | None, typer.Option("--board", metavar="NAME", help="Read the inputs through this board's model.")
+]
+GainError = Annotated[
+    float, typer.Option("--gain-error", metavar="PERCENT", help="Mis-scale every cell input by this much.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

@@ -12,6 +12,7 @@ from cellguard.settings import Settings
 from cellguard_tools.cli import console, options
 from cellguard_tools.configure import configure
 from cellguard_tools.describe import describe
+from cellguard_tools.durations import show_us
 from cellguard_tools.errors import BadInputError
 
 _LISTED = ("ov_mv", "ov_release_mv", "uv_mv", "uv_release_mv", "oc1_mv")
@@ -80,6 +81,4 @@ def _table(*titles: str) -> Table:
 
 
 def _time(us: int) -> str:
-    if us >= 1_000_000:
-        return f"{us / 1e6:g} s"
-    return f"{us / 1000:g} ms" if us >= 1000 else f"{us} µs" if us else "-"
+    return show_us(us) if us else "-"

@@ -1,0 +1,69 @@
+"""`cellguard conform`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellguard import parts
+from cellguard.settings import Settings
+from cellguard_tools import destinations
+from cellguard_tools.cli import console, options
+from cellguard_tools.configure import configure
+from cellguard_tools.errors import BadInputError
+from cellguard_tools.targets import Rig
+
+
+def conform(
+    part: Annotated[str | None, typer.Option(metavar="NAME", help="The part to test, or all.")] = None,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    custom: Annotated[
+        bool, typer.Option("--custom", help="Centre the limits on --set, as for a custom order.")
+    ] = False,
+    target: options.Target = "host",
+    board: options.Board = None,
+    gain_error: options.GainError = 0,
+    as_json: options.Json = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write one self-contained page.")
+    ] = None,
+) -> None:
+    """Run the datasheet's test procedures, and print its limits beside the measured values."""
+    from cellguard_tools.conform import output
+    from cellguard_tools.conform.judge import Findings, examine
+
+    rig = Rig(target, board, gain_error)
+    subjects = _subjects(part, *options.parse(cells, changes))
+    destinations.check(report, "--report", (".html", ".htm"))
+    everything: list[Findings] = []
+    for settings in subjects:
+        with console.progress(f"{settings.part.name} ({len(everything) + 1} of {len(subjects)})") as progress:
+            findings = examine(settings, rig, custom=custom, on_progress=progress)
+        everything.append(findings)
+        if as_json:
+            print(*output.json_lines(findings), sep="\n", flush=True)
+        else:
+            print(f"{settings.part.name}, {settings.cells} cells, on {rig}: {output.tally(findings.results)}")
+            console.output().print(output.table(findings))
+    if not as_json:
+        print("* is Cellguard's ruling, not the maker's figure.")
+        print(f"In all: {output.tally([result for each in everything for result in each.results])}.")
+    if report:
+        with destinations.writing(report) as temporary:
+            temporary.write_text(output.page(everything, rig, custom=custom), encoding="utf-8")
+    if any(findings.failed for findings in everything):
+        if changes and not custom:
+            console.tell("cellguard: the limits are the catalogue part's; --custom centres them on --set")
+        raise typer.Exit(1)
+
+
+def _subjects(part: str | None, cells: int | None, changes: dict[str, str]) -> list[Settings]:
+    if part is None:
+        raise BadInputError("conform needs --part NAME or --part all; `cellguard parts` lists them")
+    if part.strip().lower() != "all":
+        return [configure(part, cells, changes)]
+    fitting = [each.name for each in parts.every() if cells is None or cells in each.cells]
+    if not fitting:
+        raise BadInputError(f"no part watches {cells} cells; `cellguard parts` lists them")
+    return [configure(name, cells, changes) for name in fitting]

@@ -1,0 +1,1 @@
+"""A bench technician in software. docs/conformance.md describes the procedures."""

@@ -1,0 +1,158 @@
+"""The protector on the bench. Procedures see it only through here, and so only its pins."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar, cast
+
+from cellguard_tools.conform.labels import output_name
+from cellguard_tools.inputs import Inputs
+from cellguard_tools.targets import Target
+
+Changes = Mapping[str, Any]
+"""Inputs that differ from the rest state, named as for `Inputs.changed`."""
+Output = str | int
+"""`co`, `do`, or the number of a cell for its bleeder."""
+
+FETS = ("co", "do")
+_SETTLE_US = 1500  # three ticks of a board
+_CELLS_SETTLE_US = 30_000  # for a cell to stop wanting bleeding
+_Result = TypeVar("_Result")
+
+
+class NoResponseError(Exception):
+    """The pins did not do what a procedure needs. The message says what was missed."""
+
+
+class Pins(NamedTuple):
+    co: bool
+    do: bool
+    bleeding: tuple[int, ...]
+
+    def tripped(self, output: Output) -> bool:
+        return output in self.bleeding if isinstance(output, int) else not getattr(self, output)
+
+
+_AT_REST = Pins(True, True, ())
+
+
+class Moment(NamedTuple):
+    t_us: int
+    inputs: Inputs
+    pins: Pins
+
+
+@dataclass(frozen=True, eq=False)
+class Protection:
+    """A step that trips `outputs`, and one that releases them."""
+
+    title: str
+    outputs: tuple[Output, ...]
+    moved: str
+    """The input whose level is searched for."""
+    trip: Changes
+    patience_s: float
+    """Well beyond either delay's limit."""
+    release: Changes = field(default_factory=dict)
+    alone: bool = True
+    """Whether a FET that is not among the outputs must stay on."""
+
+
+class Fixture:
+    """`start` powers a protector up with the inputs given. `steps` divide a row's tolerance in a search."""
+
+    def __init__(self, start: Callable[[Inputs], Target], rest: Inputs, steps: int) -> None:
+        self.rest_inputs, self.steps = rest, steps
+        self._start = start
+        self._target = start(rest)
+        self._active: Protection | None = None
+        self._known: dict[Hashable, object] = {}
+        self.moments = [Moment(0, rest, self.pins)]
+        """Each change of an input or a pin since the latest rest."""
+
+    def close(self) -> None:
+        self._target.close()
+
+    def once(self, key: Hashable, measure: Callable[[], _Result]) -> _Result:
+        """Several rows may come from one measurement, or from one failure."""
+        if key not in self._known:
+            try:
+                self._known[key] = measure()
+            except NoResponseError as error:
+                self._known[key] = error
+        if isinstance(known := self._known[key], NoResponseError):
+            raise known
+        return cast(_Result, known)
+
+    # Inputs, pins and time
+
+    @property
+    def now_us(self) -> int:
+        return self._target.now_us
+
+    @property
+    def pins(self) -> Pins:
+        outputs = self._target.outputs
+        return Pins(outputs.co, outputs.do, outputs.balance)
+
+    def set(self, changes: Changes) -> None:
+        self._target.apply(self.rest_inputs.changed(**changes))
+        self.moments.append(Moment(self.now_us, self._target.inputs, self.pins))
+
+    def wait(self, limit_us: float, until: Callable[[Pins], object] = lambda pins: False) -> bool:
+        """Whether the pins came to that in time."""
+        end_us = self.now_us + max(round(limit_us), 0)
+        while not until(self.pins):
+            event = self._target.next_event(end_us)
+            if event is None:
+                return False
+            if self.pins != self.moments[-1].pins:
+                self.moments.append(Moment(event.t_us, self._target.inputs, self.pins))
+        return True
+
+    def wait_for(self, protection: Protection, limit_us: float, *, tripped: bool) -> bool:
+        return self.wait(limit_us, lambda pins: all(pins.tripped(o) == tripped for o in protection.outputs))
+
+    # The two states from which a measurement starts
+
+    def rest(self, before: Protection | None = None) -> None:
+        """Both FETs on and nothing bled, with the rest inputs. `before` is what will be tripped next."""
+        if self._active and not self._recover(self._active):
+            self._target.close()
+            self._target = self._start(self.rest_inputs)
+        self._active = None
+        if self.pins != _AT_REST:
+            raise NoResponseError("with a healthy pack at rest, a FET is off or a cell is bled")
+        self.moments = [Moment(self.now_us, self.rest_inputs, self.pins)]
+        self._active = before
+
+    def trip(self, protection: Protection) -> None:
+        """With the protection's outputs tripped and its trip inputs applied."""
+        if not self._active or self._active.trip != protection.trip:
+            self.rest()
+        self._active = protection
+        self.set(protection.trip)
+        self.expect(protection, tripped=True)
+        self.wait(_SETTLE_US)
+
+    def expect(self, protection: Protection, *, tripped: bool) -> None:
+        if not self.wait_for(protection, protection.patience_s * 1e6, tripped=tripped):
+            late = [
+                output_name(output) for output in protection.outputs if self.pins.tripped(output) != tripped
+            ]
+            raise NoResponseError(
+                f"{' and '.join(late)} did not {'trip' if tripped else 'release'} "
+                f"within {protection.patience_s:g} s of the step"
+            )
+
+    def _recover(self, protection: Protection) -> bool:
+        patience_us = protection.patience_s * 1e6
+        self.set(protection.release)
+        self.wait_for(protection, patience_us, tripped=False)
+        self.set({})
+        quiet_us = _CELLS_SETTLE_US if any(key.startswith("cell") for key in protection.trip) else _SETTLE_US
+        for _ in range(2):  # a turn of bleeding may be just about to start
+            if not self.wait(patience_us, lambda pins: pins == _AT_REST):
+                return False
+            if not self.wait(quiet_us, lambda pins: pins != _AT_REST):
+                return True
+        return False

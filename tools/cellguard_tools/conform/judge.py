@@ -1,0 +1,108 @@
+"""Takes one part through its sheet, and gives each row its verdict."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cellguard.options import Choice
+from cellguard.settings import Settings
+from cellguard_tools.conform.fixture import Fixture, Moment, NoResponseError
+from cellguard_tools.conform.rows import UNIT_SIZES, Order, Recording, Row, tidy
+from cellguard_tools.conform.sheets import sheet_for
+from cellguard_tools.inputs import Inputs
+from cellguard_tools.targets import Rig
+
+Verdict = Literal["pass", "fail", "limited", "analog"]
+
+# Steps between a typical value and its limit.
+_FINE_STEPS = 2500
+_COARSE_STEPS = 5
+
+
+@dataclass(frozen=True)
+class Result:
+    row: Row
+    verdict: Verdict
+    measured: float | None = None
+    """The reading nearest to a limit or furthest beyond it, in the row's unit."""
+    uncertainty: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Findings:
+    settings: Settings
+    rest: Inputs
+    table: list[Result]
+    text: list[Result]
+    recordings: list[tuple[Recording, Sequence[Moment]]]
+
+    @property
+    def results(self) -> list[Result]:
+        return self.table + self.text
+
+    @property
+    def failed(self) -> bool:
+        return any(result.verdict == "fail" for result in self.results)
+
+
+def examine(
+    settings: Settings,
+    rig: Rig,
+    *,
+    custom: bool = False,
+    on_progress: Callable[[float], None] = lambda done: None,
+) -> Findings:
+    """With `custom`, the limits are centred on the settings instead of on the catalogue's variant."""
+    order = Order(settings.part.name, settings.cells, _ordered(settings, custom), every_cell=rig.virtual)
+    sheet = sheet_for(order)
+    declared = _declared_limits(rig.board(settings), order.variant)
+    steps = _FINE_STEPS if rig.virtual else _COARSE_STEPS
+    rows = sheet.table + sheet.text
+    to_measure = [row for row in rows if row.measure]
+    results = []
+    with contextlib.closing(
+        Fixture(lambda inputs: rig.start(settings, inputs), sheet.rest, steps)
+    ) as fixture:
+        for row in rows:
+            if not row.measure:
+                results.append(Result(row, "analog", note=row.note))
+                continue
+            results.append(_judge(row, fixture, declared.get(row.symbol)))
+            on_progress((to_measure.index(row) + 1) / len(to_measure))
+        recordings = []
+        for recording in sheet.recordings:
+            with contextlib.suppress(NoResponseError):  # its rows have said so
+                recordings.append((recording, recording.take(fixture)))
+    return Findings(
+        settings, sheet.rest, results[: len(sheet.table)], results[len(sheet.table) :], recordings
+    )
+
+
+def _ordered(settings: Settings, custom: bool) -> dict[str, Any]:
+    """An option always counts, since it decides which rows there are."""
+    options = dict(settings.part.options)
+    keys = [options[key].stands_for or key for key in settings.changes]
+    return {key: settings[key] for key in keys if custom or isinstance(options[key], Choice)}
+
+
+def _declared_limits(board: dict[str, Any] | None, variant: str) -> dict[str, dict[str, Any]]:
+    entries = board.get("limited", []) if board else []
+    return {entry["symbol"]: entry for entry in entries if variant.startswith(entry["part"])}
+
+
+def _judge(row: Row, fixture: Fixture, declared: dict[str, Any] | None) -> Result:
+    try:
+        readings = row.readings(fixture)
+    except NoResponseError as error:
+        return Result(row, "fail", note=str(error))
+    size = UNIT_SIZES[row.unit]
+    values = [round(reading.value / size, 6) + 0.0 for reading in readings]
+    measured, worst = max(zip(values, readings, strict=True), key=lambda pair: row.limits.excess(pair[0]))
+    uncertainty = tidy(worst.uncertainty / size)
+    if row.limits.excess(measured) <= 1:
+        return Result(row, "pass", measured, uncertainty, row.note)
+    if declared and all(declared["min"] <= value <= declared["max"] for value in values):
+        return Result(row, "limited", measured, uncertainty, declared["reason"])
+    return Result(row, "fail", measured, uncertainty, f"from {worst.where}")

@@ -1,0 +1,94 @@
+"""Findings as JSON Lines, as a table for the terminal, and as one HTML page."""
+
+import importlib.metadata
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import jinja2
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from cellguard_tools.conform import diagram
+from cellguard_tools.conform.judge import Findings, Result
+from cellguard_tools.conform.rows import Limits
+from cellguard_tools.targets import Rig
+
+_STYLES = {"pass": "green", "fail": "bold red", "limited": "yellow", "analog": "dim"}
+
+
+def json_lines(findings: Findings) -> Iterator[str]:
+    for section, results in (("table", findings.table), ("text", findings.text)):
+        for result in results:
+            row = result.row
+            yield json.dumps(
+                {
+                    "part": findings.settings.part.name,
+                    "symbol": row.symbol,
+                    "unit": row.unit,
+                    "min": row.limits.min,
+                    "typ": row.limits.typ,
+                    "max": row.limits.max,
+                    "measured": result.measured,
+                    "verdict": result.verdict,
+                    "note": result.note,
+                    "name": row.name,
+                    "section": section,
+                    "rulings": row.limits.rulings,
+                    "uncertainty": result.uncertainty,
+                }
+            )
+
+
+def tally(results: Sequence[Result]) -> str:
+    counts = Counter[str](result.verdict for result in results)
+    return ", ".join(
+        f"{counts[verdict]} {verdict}" for verdict in _STYLES if counts[verdict] or verdict == "fail"
+    )
+
+
+def table(findings: Findings) -> Table:
+    titles = ("symbol", "", "min", "typ", "max", "measured", "unit", "verdict")
+    shown = Table(*titles, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for column in shown.columns:
+        column.no_wrap = bool(column.header)
+    for column in shown.columns[2:6]:
+        column.justify = "right"
+    for results in (findings.table, findings.text):
+        for result in results:
+            row = result.row
+            figures = [text + ("*" if ruled else "") for text, ruled in _figures(row.limits)]
+            name = row.name + (f" ({result.note})" if result.note else "")
+            verdict = Text(result.verdict, _STYLES[result.verdict])
+            shown.add_row(row.symbol, name, *figures, _number(result.measured), row.unit, verdict)
+        shown.add_section()
+    return shown
+
+
+def page(everything: Sequence[Findings], rig: Rig, *, custom: bool) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(number=_number, figures=_figures, tally=tally)
+    return templates.get_template("report.html").render(
+        everything=everything,
+        rig=rig,
+        custom=custom,
+        diagram=diagram,
+        version=importlib.metadata.version("cellguard"),
+    )
+
+
+def _figures(limits: Limits) -> list[tuple[str, bool]]:
+    """Each of min, typ and max, and whether it is a ruling."""
+    return [(_number(getattr(limits, key)), key in limits.rulings) for key in ("min", "typ", "max")]
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:g}"

@@ -1,0 +1,138 @@
+"""What a sheet is made of: rows with limits, and how each is measured."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+from cellguard_tools.conform.fixture import Fixture, Moment
+from cellguard_tools.inputs import Inputs
+
+UNIT_SIZES = {"V": 1, "mV": 1e-3, "s": 1, "ms": 1e-3, "µs": 1e-6, "°C": 1}
+
+# (R) Where a datasheet gives no limits, those that it usually gives.
+_RULED_DELAY_SHARE = 0.5
+_RULED_LEVEL_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Limits:
+    min: float | None
+    typ: float | None
+    max: float | None
+    rulings: tuple[str, ...] = ()
+    """Which of the three are Cellguard's and not the maker's."""
+
+    def times(self, factor: float) -> Self:
+        low, typ, high = (None if x is None else tidy(x * factor) for x in (self.min, self.typ, self.max))
+        return replace(self, min=low, typ=typ, max=high)
+
+    def ruled(self) -> Self:
+        return replace(self, rulings=("min", "typ", "max"))
+
+    def excess(self, value: float) -> float:
+        """How far `value` is from typical, in shares of the way to the limit on its side."""
+        assert self.min is not None and self.max is not None
+        typ = self.typ or 0
+        return (value - typ) / ((self.max if value > typ else self.min) - typ)
+
+
+def tidy(value: float) -> float:
+    """Without the tail that binary arithmetic leaves."""
+    return round(value, 12) + 0.0
+
+
+def around(typ: float, tolerance: float) -> Limits:
+    return Limits(typ - tolerance, typ, typ + tolerance).times(1)
+
+
+def about_delay(typ: float) -> Limits:
+    return replace(around(typ, typ * _RULED_DELAY_SHARE), rulings=("min", "max"))
+
+
+def about_level(typ: float) -> Limits:
+    return replace(around(typ, abs(typ) * _RULED_LEVEL_SHARE), rulings=("min", "max"))
+
+
+class Reading(NamedTuple):
+    """In volts, seconds or °C. The true value is within `uncertainty` of it."""
+
+    value: float
+    where: str
+    uncertainty: float = 0
+
+
+class Measure(NamedTuple):
+    """`conditions` gets the inputs at rest, and `take` the row's limits in the units of a `Reading`."""
+
+    conditions: Callable[[Inputs], str]
+    take: Callable[[Fixture, Limits], list[Reading]]
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A row without a measure is a property of the silicon."""
+
+    symbol: str
+    name: str
+    unit: str
+    limits: Limits
+    measure: Measure | None = None
+    note: str = ""
+
+    def readings(self, fixture: Fixture) -> list[Reading]:
+        measure = self.measure
+        assert measure is not None
+        return fixture.once(self, lambda: measure.take(fixture, self.limits.times(UNIT_SIZES[self.unit])))
+
+
+def analog(symbol: str, name: str, unit: str, *limits: float | None, note: str = "") -> Row:
+    low, typ, high = limits
+    return Row(symbol, name, unit, Limits(low, typ, high), note=note)
+
+
+def error_of(*rows: Row) -> Measure:
+    """For an accuracy row: how far the other rows' readings are from typical."""
+
+    def take(fixture: Fixture, limits: Limits) -> list[Reading]:
+        return [
+            reading._replace(value=reading.value - (row.limits.typ or 0) * UNIT_SIZES[row.unit])
+            for row in rows
+            for reading in row.readings(fixture)
+        ]
+
+    return Measure(lambda rest: "the error of " + " and ".join(row.symbol for row in rows), take)
+
+
+@dataclass(frozen=True)
+class Order:
+    """The part as it was ordered: a variant, and any figures or options that differ from it."""
+
+    variant: str
+    cells: int
+    changes: Mapping[str, Any]
+    every_cell: bool
+    """Whether there is time to repeat a test on each cell and NTC."""
+
+    def volts(self, **standard_mv: float) -> list[float]:
+        return [self.changes.get(key, mv) / 1000 for key, mv in standard_mv.items()]
+
+    def scale(self, capacitor: str, standard_nf: float) -> float:
+        """Every datasheet has its delays in proportion to their capacitor."""
+        return float(self.changes.get(capacitor, standard_nf * 1000)) / (standard_nf * 1000)
+
+
+class Recording(NamedTuple):
+    """For a timing diagram."""
+
+    title: str
+    take: Callable[[Fixture], Sequence[Moment]]
+    bleeders: bool = False
+
+
+class Sheet(NamedTuple):
+    rest: Inputs
+    table: list[Row]
+    """The datasheet's electrical table."""
+    text: list[Row]
+    """Figures from its prose, and rulings."""
+    recordings: list[Recording]
