@@ -24,5 +24,7 @@ def pytest_collection_modifyitems(config, items):
         if no_image and item.get_closest_marker("emulator"):
             item.add_marker(no_image)
     if not config.getoption("--long"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
-        items[:] = [item for item in items if not item.get_closest_marker("long")]
+        left_out = {"long"} if config.getoption("-m") == "conform" else {"long", "conform"}
+        wanted = [item for item in items if not left_out & {mark.name for mark in item.iter_markers()}]
+        config.hook.pytest_deselected(items=list(set(items) - set(wanted)))
+        items[:] = wanted

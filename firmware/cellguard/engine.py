@@ -308,6 +308,6 @@ def _balance(t: ptr32):
                 if t[t[FIRST_WANT_LATCH] + cell * LATCH_SIZE]:  # LATCH_WORD is 0
                     bleeding |= 1 << cell
             bleeding &= t[PHASE_CELLS]
-    if bleeding != t[BLEEDING]:
-        t[BLEEDING] = bleeding
-        t[WAKE_US] = 0
+    if t[BLEEDING] and not bleeding:
+        t[WAKE_US] = 0  # the cells can be read again
+    t[BLEEDING] = bleeding

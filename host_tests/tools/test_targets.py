@@ -13,13 +13,7 @@ from cellguard_tools.playback import play
 from cellguard_tools.targets import unix_port
 from support import datasheets
 from support.random_runs import FAMILIES, random_run
-
-try:
-    unix_port.interpreter()
-    NO_INTERPRETER = ""
-except UnavailableError as error:
-    NO_INTERPRETER = str(error)
-needs_unix_port = pytest.mark.skipif(bool(NO_INTERPRETER), reason=NO_INTERPRETER)
+from support.unix_port import needs_unix_port
 
 
 def run(target, settings, rows, board=None):

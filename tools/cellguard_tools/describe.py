@@ -3,6 +3,7 @@
 from typing import Any
 
 from cellguard import engine, faults
+from cellguard.conditions import Above, Both, Condition, Not, Signal
 from cellguard.options import Capacitor, Option
 from cellguard.rules import Latch
 from cellguard.settings import Settings
@@ -34,6 +35,21 @@ def describe(settings: Settings) -> dict[str, Any]:
         "states": [row for row in rows if row["name"] not in faults.NAMES],
         "balancing": behaviour.balancing and vars(behaviour.balancing),
     }
+
+
+def trip_levels(settings: Settings, signal: Signal) -> dict[str, float]:
+    """The faults whose first comparison is of `signal`, and its level in the signal's unit."""
+    levels = {}
+    for latch in settings.behaviour.latches:
+        for trip in latch.trips:
+            when: Condition = trip.when
+            while isinstance(when, Both):
+                when = when.first
+            below = isinstance(when, Not)
+            when = ~when if below else when
+            if isinstance(when, Above) and when.slot == signal.slot and when.level:
+                levels[trip.name] = (when.level + below - signal.zero) / signal.per_unit
+    return levels
 
 
 def _value(option: Option, value: Any) -> Any:

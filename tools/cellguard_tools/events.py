@@ -1,8 +1,9 @@
 """What a protector's outputs do."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from cellguard import engine, faults
 
@@ -27,21 +28,28 @@ class Event:
     def same_state(self, other: Self) -> bool:
         return vars(self) == vars(other) | {"t_us": self.t_us}
 
+    def same_power_path(self, other: Self) -> bool:
+        return (self.co, self.do, self.vm_pull) == (other.co, other.do, other.vm_pull)
+
 
 def decode(t_us: int, status: int, bleeding: int, effects: int) -> Event:
     """The event for the engine's status word and mask of bled cells. `effects` are all that the part has."""
-    return Event(
-        t_us,
-        co=not status & engine.CO_OFF,
-        do=not status & engine.DO_OFF,
-        faults=tuple(faults.names_in(status)),
-        balance=tuple(cell + 1 for cell in range(bleeding.bit_length()) if bleeding >> cell & 1),
-        sleep=bool(status & engine.ASLEEP),
-        vm_pull="up" if status & engine.VM_UP else "down" if status & engine.VM_DOWN else None,
-        dout=not status & engine.DOUT_LOW if effects & engine.DOUT_LOW else None,
-        balo=not status & engine.BALO_LOW if effects & engine.BALO_LOW else None,
-        bali=bool(status & engine.BALI_HIGH) if effects & engine.BALI_HIGH else None,
-    )
+    return Event(t_us, **_fields(status, bleeding, effects))
+
+
+@functools.lru_cache(maxsize=256)  # balancing repeats a few states 22 times a second
+def _fields(status: int, bleeding: int, effects: int) -> dict[str, Any]:
+    return {
+        "co": not status & engine.CO_OFF,
+        "do": not status & engine.DO_OFF,
+        "faults": tuple(faults.names_in(status)),
+        "balance": tuple(cell + 1 for cell in range(bleeding.bit_length()) if bleeding >> cell & 1),
+        "sleep": bool(status & engine.ASLEEP),
+        "vm_pull": "up" if status & engine.VM_UP else "down" if status & engine.VM_DOWN else None,
+        "dout": not status & engine.DOUT_LOW if effects & engine.DOUT_LOW else None,
+        "balo": not status & engine.BALO_LOW if effects & engine.BALO_LOW else None,
+        "bali": bool(status & engine.BALI_HIGH) if effects & engine.BALI_HIGH else None,
+    }
 
 
 def changes(events: Iterable[Event], before: Event | None = None) -> Iterator[Event]:

@@ -1,6 +1,8 @@
 """A run's events as a readable timeline, and as JSON Lines."""
 
+import heapq
 import json
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 
@@ -8,6 +10,7 @@ from rich.text import Text
 
 from cellguard_tools import events
 from cellguard_tools.events import Event
+from cellguard_tools.trace import Note
 
 
 def json_lines(run: Iterable[Event], *, all_pins: bool) -> Iterator[str]:
@@ -23,15 +26,52 @@ def json_lines(run: Iterable[Event], *, all_pins: bool) -> Iterator[str]:
         yield json.dumps(record)
 
 
-def timeline(run: Iterable[Event], end_us: int) -> Iterator[Text]:
+def timeline(run: Iterable[Event], end_us: int, notes: Iterable[Note] = ()) -> Iterator[Text]:
     yield Text(f"{'time (s)':>14}  CO   DO   event", style="bold")
-    before = None
-    for event in run:
-        yield _line(event, _story(before, event))
-        before = event
-    assert before is not None
+    run = iter(run)
+    before = next(run)
+    yield _line(before, _story(None, before))
+    both: list[Iterable[Note | Event]] = [notes, run]
+    for change in heapq.merge(*both, key=lambda each: each.t_us):
+        if isinstance(change, Note):
+            yield Text.assemble(f"{change.t_us / 1e6:14.6f}{'':12}", (f"[{change.text}]", "cyan"))
+        else:
+            yield _line(change, _story(before, change))
+            before = change
     held = f", still held by {', '.join(before.faults)}" if before.faults else ""
     yield _line(replace(before, t_us=end_us), "end" + held)
+
+
+class Bleeding:
+    """Keeps bleeding to a line a cell, where each of its edges would be a million lines a day."""
+
+    def __init__(self) -> None:
+        self._totals_us: Counter[int] = Counter()
+        self._first_us: dict[int, int] = {}
+        self._last_us: dict[int, int] = {}
+        self._latest = Event(0)
+
+    def taken_out_of(self, run: Iterable[Event]) -> Iterator[Event]:
+        before = None
+        for event in run:
+            self._count(event.t_us)
+            self._latest = event
+            rest = vars(event) | {"t_us": 0, "balance": ()}
+            if rest != before:
+                yield replace(event, balance=())
+            before = rest
+
+    def summary(self, end_us: int) -> Iterator[str]:
+        self._count(end_us)
+        for cell, total_us in sorted(self._totals_us.items()):
+            first_s, last_s = self._first_us[cell] / 1e6, self._last_us[cell] / 1e6
+            yield f"Cell {cell} was bled for {total_us / 1e6:.3f} s between {first_s:.3f} and {last_s:.3f} s."
+
+    def _count(self, until_us: int) -> None:
+        for cell in self._latest.balance:
+            self._totals_us[cell] += until_us - self._latest.t_us
+            self._first_us.setdefault(cell, self._latest.t_us)
+            self._last_us[cell] = until_us
 
 
 def _line(event: Event, story: str) -> Text:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cellguard_tools.cli import bench, conform, parts, run, runtime
+from cellguard_tools.cli import bench, conform, parts, run, runtime, simulate
 from cellguard_tools.cli.console import tell
 from cellguard_tools.errors import CellguardError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 app.command()(parts.parts)
 app.command()(run.run)
+app.command()(simulate.simulate)
 app.command()(conform.conform)
 app.command()(bench.bench)
 app.add_typer(runtime.app, name="runtime")

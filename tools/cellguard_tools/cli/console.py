@@ -2,15 +2,29 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from rich.console import Console
 from rich.progress import Progress
+from rich.text import Text
 
 
 def output() -> Console:
     """Wide where it is not a terminal, so that a piped table is not wrapped."""
     return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(line)
+
+
+def print_styled(lines: Iterable[Text]) -> None:
+    out = output()
+    for line in lines:
+        with out.capture() as rendered:  # `print` goes above the progress bar, `out` through it
+            out.print(line)
+        print(rendered.get(), end="", flush=True)
 
 
 def tell(message: str) -> None:

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -22,6 +23,11 @@ GainError = Annotated[
     float, typer.Option("--gain-error", metavar="PERCENT", help="Mis-scale every cell input by this much.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AllPins = Annotated[bool, typer.Option("--all-pins", help="Add the other output pins to the JSON.")]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the run, as PNG or SVG.")
+]
+Vcd = Annotated[Path | None, typer.Option("--vcd", metavar="FILE.vcd", help="Also write it as a waveform.")]
 
 
 def parse(cells: int | None, pairs: list[str] | None) -> tuple[int | None, dict[str, str]]:

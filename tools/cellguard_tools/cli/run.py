@@ -6,11 +6,13 @@ from typing import Annotated
 import typer
 
 from cellguard.settings import Settings
-from cellguard_tools import report, stimulus, targets
+from cellguard_tools import report, stimulus
 from cellguard_tools.cli import console, options
+from cellguard_tools.cli.pictures import Pictures
 from cellguard_tools.configure import configure
 from cellguard_tools.errors import BadInputError
 from cellguard_tools.playback import play
+from cellguard_tools.targets import Rig
 
 # The inputs that only some parts have, and their pins.
 _PINS = {"temp_c": "temp0", "temp0_c": "temp0", "temp1_c": "temp1", "chse_v": "chse"} | {
@@ -25,16 +27,18 @@ def run(
     ] = None,
     cells: options.Cells = None,
     changes: options.Changes = None,
-    target: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(targets.NAMES)}.")] = "host",
-    board: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Read the inputs through this board's model.")
-    ] = None,
+    target: options.Target = "host",
+    board: options.Board = None,
+    gain_error: options.GainError = 0,
     as_json: options.Json = False,
-    all_pins: Annotated[bool, typer.Option("--all-pins", help="Add vm_pull and dout to the JSON.")] = False,
+    all_pins: options.AllPins = False,
+    plot: options.Plot = None,
+    vcd: options.Vcd = None,
 ) -> None:
     """Apply a stimulus file to the pins and report what the outputs did."""
     if part is None:
         raise BadInputError("run needs a part, such as --part FH8254-A; `cellguard parts` lists them")
+    rig, pictures = Rig(target, board, gain_error), Pictures(plot, vcd)
     cells, others = options.parse(cells, changes)
     settings = configure(part, cells, others)
     source = stimulus.read(file, cells=settings.cells, shunt_mohm=settings.shunt_mohm)
@@ -51,21 +55,18 @@ def run(
     _warn_of_idle_columns(file, source, settings)
 
     end_us = source.rows[-1].t_us
-    out = console.output()
+    heading = f"{settings.part.name}, {settings.cells} cells, on {rig}"
     with (
-        console.progress("Emulating", wanted=target.lower() == "rp2040") as show_progress,
-        targets.Rig(target, board).start(settings, source.rows[0].inputs) as protector,
+        console.progress("Emulating", wanted=not rig.virtual) as show_progress,
+        rig.start(settings, source.rows[0].inputs) as protector,
     ):
-        events = play(protector, source.rows, lambda t_us: show_progress(t_us / end_us))
+        events = pictures.keeping(play(protector, source.rows, lambda t_us: show_progress(t_us / end_us)))
         if as_json:
-            for line in report.json_lines(events, all_pins=all_pins):
-                print(line)
+            console.print_lines(report.json_lines(events, all_pins=all_pins))
         else:
-            print(f"{settings.part.name}, {settings.cells} cells, on {target.lower()}")
-            for text in report.timeline(events, end_us):
-                with out.capture() as rendered:  # `print` goes above the progress bar, `out` through it
-                    out.print(text)
-                print(rendered.get(), end="", flush=True)
+            print(heading)
+            console.print_styled(report.timeline(events, end_us))
+    pictures.write(f"{file.name}: {heading}", settings, source.rows)
 
 
 def _warn_of_idle_columns(file: Path, source: stimulus.Stimulus, settings: Settings) -> None:

@@ -1,6 +1,5 @@
 """From a file's bytes to rows of text fields."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,14 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from cellguard_tools import text_files
 from cellguard_tools.errors import BadInputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _COMMENT = re.compile(r"\s*#(\s|$)")  # the space tells it from a spreadsheet's #DIV/0!
 _DELIMITERS = ",;\t"
 # The header is the first line with the time column, which lets titles and notes precede it.
@@ -31,11 +25,8 @@ class Table:
 
 
 def read(path: Path) -> Table:
-    try:
-        text = _decode(path.read_bytes())
-    except OSError as error:
-        raise BadInputError(f"cannot be read: {error.strerror}") from None
-    lines = ["\n" if _COMMENT.match(line) else line for line in io.StringIO(text, newline=None)]
+    text = text_files.read(path, "CSV")
+    lines = ["\n" if _COMMENT.match(line) else line for line in io.StringIO(text)]
     if not any(line.strip() for line in lines):
         raise BadInputError("is empty; it needs a header such as time_s,cell_v and a row of values")
     for index, line in enumerate(lines):
@@ -44,15 +35,6 @@ def read(path: Path) -> Table:
             number, header = next(rows)
             return Table(header, number, rows)
     raise BadInputError("has no header with a time column and cells, such as time_s,cell1_v,cell2_v,cell3_v")
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    # Names and numbers are ASCII, so a legacy code page can garble only notes.
-    text = data.decode(encoding, errors="replace")
-    if "\0" in text:
-        raise BadInputError("is not a text file; save it as CSV")
-    return text
 
 
 def _rows(lines: list[str], skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:

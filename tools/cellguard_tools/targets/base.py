@@ -17,6 +17,8 @@ from cellguard_tools.models import terminals
 class Target(ABC):
     """A running protector. Time zero is the end of its start-up."""
 
+    _bleeders_move_taps = True  # as in a board's model
+
     def __init__(self, settings: Settings, inputs: Inputs, cell_gain: float = 1) -> None:
         self._settings, self._cell_gain = settings, cell_gain
         self._inputs = self._checked(inputs)
@@ -72,9 +74,10 @@ class Target(ABC):
         if event is None:
             self._now_us = until_us
             return None
-        self._outputs = event
+        before, self._outputs = self._outputs, event
         self._now_us = min(self._stopped_us(), until_us)
-        self.apply(self._inputs)  # VM, and with bleeders the taps, depend on the outputs
+        if self._bleeders_move_taps or not event.same_power_path(before):  # on which VM depends
+            self.apply(self._inputs)
         return event
 
     def close(self) -> None:

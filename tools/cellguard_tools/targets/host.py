@@ -1,10 +1,45 @@
 """The target `host`: the firmware on CPython, in virtual time."""
 
+from array import array
+
+from cellguard import engine
 from cellguard.settings import Settings
 from cellguard.virtual import VirtualProtector
 from cellguard_tools.boards import Board
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.targets.virtual import VirtualTarget
+
+_MOST_REMEMBERED = 64
+
+
+class _RememberingProtector(VirtualProtector):
+    """Balancing goes through the same few steps five times a second, for hours.
+
+    A step depends only on the table and the time elapsed, so each of those is worked out once.
+    """
+
+    def __init__(self, settings: Settings, board: Board | None, **timing: int) -> None:
+        super().__init__(settings, board, **timing)
+        self._known: dict[bytes, array[int]] = {}
+        self._engine_step, self._step = self._step, self._remembered_step
+
+    def _remembered_step(self) -> None:
+        table = self.table
+        if not table[engine.PHASE_CELLS]:
+            self._engine_step()
+            return
+        now_us = table[engine.NOW_US]
+        table[engine.NOW_US] = (now_us - table[engine.LAST_US]) & engine.CLOCK_MASK
+        table[engine.LAST_US] = 0
+        before = table.tobytes()
+        if after := self._known.get(before):
+            table[:] = after
+        else:
+            self._engine_step()
+            if len(self._known) == _MOST_REMEMBERED:
+                self._known.clear()
+            self._known[before] = table[:]
+        table[engine.NOW_US] = table[engine.LAST_US] = now_us
 
 
 class HostTarget(VirtualTarget):
@@ -12,7 +47,7 @@ class HostTarget(VirtualTarget):
         self, settings: Settings, board: Board | None, inputs: Inputs, cell_gain: float = 1, **timing: int
     ) -> None:
         """`timing` goes to `VirtualProtector`."""
-        self.protector = VirtualProtector(settings, board, **timing)
+        self.protector = _RememberingProtector(settings, board, **timing)
         super().__init__(settings, board, inputs, cell_gain)
 
     def _load(self, analog: list[int], controls: list[int]) -> None:

@@ -19,6 +19,7 @@ class VirtualTarget(Target):
     def __init__(self, settings: Settings, board: Board | None, inputs: Inputs, cell_gain: float) -> None:
         super().__init__(settings, inputs, cell_gain)
         self._model = PicoAdcModel(board, settings.part.ntc) if board else None
+        self._bleeders_move_taps = board is not None
         self._channels = AdcFrontEnd(board, settings).channels if board else []
         self.apply(inputs)
         self.advance(0)

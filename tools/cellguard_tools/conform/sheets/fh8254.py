@@ -112,12 +112,12 @@ def _temperature(t_hcp: float) -> tuple[list[Row], list[Protection]]:
     ten_ms = about_delay(10)
     # fmt: off
     return [
-        Row("T_HCP", "Highest charging temperature", "°C", around(t_hcp, 2), trip_level(hot)),
-        Row("T_HCPR", "Its release", "°C", around(t_hcp - 10, 2), release_level(hot)),
-        Row("T_HDP", "Highest discharging temperature", "°C", around(t_hcp + 20, 2), trip_level(hotter)),
-        Row("T_HDPR", "Its release", "°C", around(t_hcp + 10, 2), release_level(hotter)),
-        Row("T_LCP", "Lowest charging temperature", "°C", around(-10, 2), trip_level(cold)),
-        Row("T_LCPR", "Its release", "°C", around(0, 2), release_level(cold)),
+        Row("T_HCP", "Too hot to charge", "°C", around(t_hcp, 2), trip_level(hot)),
+        Row("T_HCPR", "Too hot to charge: release", "°C", around(t_hcp - 10, 2), release_level(hot)),
+        Row("T_HDP", "Too hot to discharge", "°C", around(t_hcp + 20, 2), trip_level(hotter)),
+        Row("T_HDPR", "Too hot to discharge: release", "°C", around(t_hcp + 10, 2), release_level(hotter)),
+        Row("T_LCP", "Too cold to charge", "°C", around(-10, 2), trip_level(cold)),
+        Row("T_LCPR", "Too cold to charge: release", "°C", around(0, 2), release_level(cold)),
         Row("T_TEMP", "Temperature delay", "ms", ten_ms, trip_delay(hot, hotter, cold)),
         Row("T_TEMPR", "Temperature release delay", "ms", ten_ms.ruled(), release_delay(hot, hotter, cold)),
         Row("V_DSG", "VM level for discharging", "mV", about_level(4), release_level(*loaded)),

@@ -69,7 +69,8 @@ def sheet(order: Order) -> Sheet:
     ]
     text = [
         Row("T_OVL", "Overcharge delay, cells 1-5", "s", _ONE_SECOND.times(ovl), trip_delay(*full_lower)),
-        Row("T_OVDL", "Overdischarge delay, cells 1-5", "s", _ONE_SECOND.times(ovdl), trip_delay(*flat_lower)),
+        Row("T_OVDL", "Overdischarge delay, cells 1-5", "s", _ONE_SECOND.times(ovdl),
+            trip_delay(*flat_lower)),
         Row("V_REST", "VM level that holds overdischarge", "mV", about_level(100).ruled(),
             release_level(held_by(flat[0], "vm_v", 5))),
         Row("V_ROC", "VM level for the load's removal", "mV", about_level(100).ruled(),

@@ -76,7 +76,9 @@ class _Chip:
         symbol, accuracy_symbol = symbols.split()
         row = Row(symbol, name, "V", around(volts, accuracy_mv / 1000), measure)
         accuracy = Limits(-accuracy_mv, None, accuracy_mv)
-        self.sheet.table.extend([row, Row(accuracy_symbol, "Its accuracy", "mV", accuracy, error_of(row))])
+        self.sheet.table.extend(
+            [row, Row(accuracy_symbol, name + " accuracy", "mV", accuracy, error_of(row))]
+        )
 
     def table(self, symbol: str, name: str, unit: str, limits: Limits, measure: Measure) -> None:
         self.sheet.table.append(Row(symbol, name, unit, limits, measure))
@@ -92,7 +94,7 @@ class _Chip:
         chd = self.order.scale("c_chd", 100)
         full = cell_steps("Overcharge", "co", self.cells, common.high_v(v_cv), chd)
         self.threshold("V_CV V_OCA", "Overcharge level", v_cv, 25, trip_level(*full))
-        self.sheet.table.append(analog("T_CO", "Its drift", "mV/°C", -1, 0, 1))
+        self.sheet.table.append(analog("T_CO", "Drift of the overcharge level", "mV/°C", -1, 0, 1))
         self.table("t_CD", "Overcharge delay", "s", Limits(0.5, 1, 1.5).times(chd), trip_delay(*full))
         accuracy_mv = 25 if v_crv == v_cv else 50
         self.threshold("V_CRV V_OCRA", "Overcharge release level", v_crv, accuracy_mv, release_level(*full))
@@ -226,8 +228,8 @@ class _Chip:
             Row("T_LR", "Low temperature release", "°C", around(t_l + 5, 5).ruled(), release_level(*cold)),
         ]
         self.sheet.table.extend(trips)
-        self.table("T_OA", "Their accuracy", "°C", Limits(-5, None, 5), error_of(*trips))
-        self.table("T_ORA", "Their releases' accuracy", "°C", Limits(-5, None, 5), error_of(*releases))
+        self.table("T_OA", "Temperature accuracy", "°C", Limits(-5, None, 5), error_of(*trips))
+        self.table("T_ORA", "Temperature release accuracy", "°C", Limits(-5, None, 5), error_of(*releases))
         self.table("t_TEMP", "Temperature delay", "s", Limits(1, 2, 3, ("min",)), trip_delay(*hot, *cold))
         self.sheet.text.extend(releases)
         self.text(

@@ -1,0 +1,56 @@
+"""`cellguard simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellguard_tools import report
+from cellguard_tools.cli import console, options
+from cellguard_tools.cli.pictures import Pictures
+from cellguard_tools.playback import Row
+from cellguard_tools.simulate import loop, reader
+from cellguard_tools.targets import Rig
+from cellguard_tools.trace import Note
+
+
+def simulate(
+    file: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")],
+    part: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the scenario's part.")] = None,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    target: options.Target = "host",
+    board: options.Board = None,
+    gain_error: options.GainError = 0,
+    as_json: options.Json = False,
+    all_pins: options.AllPins = False,
+    plot: options.Plot = None,
+    vcd: options.Vcd = None,
+) -> None:
+    """Close the loop: a pack, its FETs, a load and a charger react to the outputs."""
+    rig, pictures = Rig(target, board, gain_error), Pictures(plot, vcd)
+    scenario = reader.read(file, part, *options.parse(cells, changes))
+    settings, end_us = scenario.settings, scenario.steps[-1].end_us
+    rig.board(settings)  # refuses too many cells before anything is printed
+    heading = f"{scenario.title}: {settings.part.name}, {settings.cells} cells, on {rig}"
+    notes = [Note(step.start_us, step.note) for step in scenario.steps if step.note]
+    rows: list[Row] = []
+
+    with console.progress("Simulating") as show_progress:
+
+        def on_pins(row: Row) -> None:
+            if not pictures.wanted:
+                rows.clear()
+            rows.append(row)
+            show_progress(row.t_us / end_us)
+
+        events = pictures.keeping(loop.simulate(scenario, rig, on_pins))
+        if as_json:
+            console.print_lines(report.json_lines(events, all_pins=all_pins))
+        else:
+            print(heading)
+            bleeding = report.Bleeding()
+            console.print_styled(report.timeline(bleeding.taken_out_of(events), end_us, notes))
+            console.print_lines(bleeding.summary(end_us))
+            print("The cells end at", ", ".join(f"{volts:.3f}" for volts in rows[-1].inputs.cells_v), "V.")
+    pictures.write(heading, settings, rows, notes)
