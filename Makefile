@@ -7,18 +7,26 @@ TOOLS := .venv/.tools
 DEV := .venv/.dev
 STUBS := .venv/micropython-stubs
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(PINS)
+DEMO := $(BIN)/cellguard simulate docs/examples/power-tool.toml
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-fast test-long lint types bench clean
+.PHONY: demo test test-fast test-conform test-long lint types bench clean
 
 demo: $(TOOLS)
-	$(BIN)/cellguard run docs/examples/demo.csv --part FH8254-A --target $(TARGET)
+	$(DEMO) --target $(TARGET) --plot demo.png
+	@echo "The plot is in demo.png."
+
+docs/demo.png: $(TOOLS) docs/examples/power-tool.toml tools/cellguard_tools/plot.py
+	$(DEMO) --plot $@
 
 test: $(DEV)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 test-fast: $(DEV)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 -m "not emulator"
+
+test-conform: $(DEV)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 3 --dist worksteal -m conform
 
 test-long: $(DEV)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal --long

@@ -16,9 +16,13 @@ def blocks(page):
     return re.findall(r"```\w*\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_readme_shows_what_the_demo_prints():
-    [shown] = [block for block in blocks("README.md") if "trips" in block]
-    assert shown in cellguard("run", ROOT / "docs/examples/demo.csv", "--part", "FH8254-A").out
+def test_the_scenario_example_does_what_its_title_says(tmp_path):
+    (tmp_path / "short.toml").write_text(blocks("docs/simulation.md")[0])
+    lines = cellguard("simulate", tmp_path / "short.toml", "--json").json_lines
+    assert [(line["t_us"], line["faults"]) for line in lines[1:]] == [
+        (600_000_300, ["short_circuit"]),
+        (601_200_000, []),
+    ]
 
 
 def test_the_stimulus_example_gives_the_json_example(tmp_path):
@@ -40,7 +44,7 @@ def test_the_settings_example_opens():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_to_files_and_headings(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        linked = (page.parent / path).read_text(encoding="utf-8")
+        linked = (page.parent / (path or page.name)).read_text(encoding="utf-8", errors="replace")
         headings = re.findall(r"^#+ (.*)", linked, re.MULTILINE)
         assert anchor in [
             "",

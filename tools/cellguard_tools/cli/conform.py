@@ -45,7 +45,7 @@ def conform(
             print(*output.json_lines(findings), sep="\n", flush=True)
         else:
             print(f"{settings.part.name}, {settings.cells} cells, on {rig}: {output.tally(findings.results)}")
-            console.output().print(output.table(findings))
+            console.output().print(output.table(findings, rig))
     if not as_json:
         print("* is Cellguard's ruling, not the maker's figure.")
         print(f"In all: {output.tally([result for each in everything for result in each.results])}.")

@@ -49,7 +49,7 @@ def tally(results: Sequence[Result]) -> str:
     )
 
 
-def table(findings: Findings) -> Table:
+def table(findings: Findings, rig: Rig) -> Table:
     titles = ("symbol", "", "min", "typ", "max", "measured", "unit", "verdict")
     shown = Table(*titles, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for column in shown.columns:
@@ -62,7 +62,10 @@ def table(findings: Findings) -> Table:
             figures = [text + ("*" if ruled else "") for text, ruled in _figures(row.limits)]
             name = row.name + (f" ({result.note})" if result.note else "")
             verdict = Text(result.verdict, _STYLES[result.verdict])
-            shown.add_row(row.symbol, name, *figures, _number(result.measured), row.unit, verdict)
+            measured = _number(result.measured)
+            if result.uncertainty and not rig.virtual:
+                measured += f" ±{result.uncertainty:g}"
+            shown.add_row(row.symbol, name, *figures, measured, row.unit, verdict)
         shown.add_section()
     return shown
 
