@@ -133,6 +133,7 @@ def test_text_from_the_file_cannot_act_on_the_terminal(simulate):
         (PART + STEP + "for_s = 2", "at `for_s = 2`"),
         (PART + STEP + "FOR_S = 2", "step 1: for_s is given twice; remove one"),
         ("x = " + "[" * 5000, "nest too deeply"),
+        ('title = "表示"'.encode("cp932"), "legacy code page; save the file as UTF-8"),
         (b"PK\x03\x04\0\0", "is not a text file; save it as TOML"),
         (
             "format = 2\nnew_key = 1\n" + PART + STEP,
