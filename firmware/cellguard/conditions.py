@@ -63,10 +63,10 @@ class Above(Condition):
 
 
 class IsSet(Condition):
-    """The latch of this name is set, on the same chip or on any. One that the settings leave out never is."""
+    """The latch of this name is set on the same chip. One that the settings leave out never is."""
 
-    def __init__(self, name: str, *, any_chip: bool = False) -> None:
-        self.name, self.any_chip = name, any_chip
+    def __init__(self, name: str) -> None:
+        self.name = name
 
     def __str__(self) -> str:
         return self.name

@@ -57,10 +57,15 @@ def on_chip(chip: int, latches: "list[Latch]") -> "list[Latch]":
 
 
 class Balancing:
-    """A cell wants bleeding after `delay_us` above `level_mv`, until as long below it."""
+    """A cell wants bleeding after `delay_us` above `level_mv`, until as long below it.
 
-    def __init__(self, level_mv: float, *, delay_us: int, bleed_us: int, measure_us: int) -> None:
-        self.level_mv, self.delay_us = level_mv, delay_us
+    In a cascade, `slave_stops` ends that for one slave's cells alone.
+    """
+
+    def __init__(
+        self, level_mv: float, *, delay_us: int, bleed_us: int, measure_us: int, slave_stops: Condition
+    ) -> None:
+        self.level_mv, self.delay_us, self.slave_stops = level_mv, delay_us, slave_stops
         self.bleed_us, self.measure_us = bleed_us, measure_us
 
 

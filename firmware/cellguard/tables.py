@@ -5,27 +5,22 @@ from array import array
 from cellguard import engine as e
 from cellguard import faults
 from cellguard.conditions import (
-    TAP_OPEN,
     TAPS_CONNECTED,
     Above,
     Both,
     Condition,
     Either,
+    Group,
     IsSet,
     Not,
     cell,
     flag,
     groups,
 )
-from cellguard.rules import BOTH_OFF, MS, Balancing, Behaviour, Latch, Release, Trip
+from cellguard.rules import BOTH_OFF, MS, Balancing, Behaviour, Latch, Release, Trip, on_chip
 
 _MEASURED = flag("readings valid", e.MEASURED)
 _STALLED = flag("the guard missed the tick", e.GUARD_STALL)
-_CELLS_JUDGED_ONCE = ~Above(e.MAX_UV, e.IDLE - 1, "")
-
-# A cell trip cannot fire while a wire is open, but its delay restarts only once the wire has stayed
-# open. Otherwise a loose tap could put it off for ever, and so could a reset with a tap open.
-_WIRE_STAYS_OPEN = TAP_OPEN & IsSet(faults.OPEN_WIRE, any_chip=True) & _CELLS_JUDGED_ONCE
 
 FRONT_END = Latch(
     Trip(faults.FRONT_END, ~_MEASURED, 10 * MS, at_start=True),
@@ -45,7 +40,8 @@ def build(behaviour: Behaviour, cells: int, *, tick_us: int = 0) -> "array[int]"
     With `tick_us` it is for a board, which samples that often and has a guard for the fast trips.
     """
     balancing = behaviour.balancing
-    wants = [_wants_bleeding(number, balancing) for number in range(1, cells + 1)] if balancing else []
+    chips = behaviour.groups or groups(cells, cells)
+    wants = [want for chip in chips for want in _wants_bleeding(chip, balancing)] if balancing else []
     builder = _Builder(list(behaviour.latches) + wants + [STALL, FRONT_END], tick_us)
     t = builder.table
 
@@ -58,7 +54,7 @@ def build(behaviour: Behaviour, cells: int, *, tick_us: int = 0) -> "array[int]"
     t[e.FIRST_LATCH_MEASURED] = e.FIXED_SLOTS
     # Until the cells are first judged, they are beyond both limits: highest at IDLE, lowest at 0.
     t[e.MAX_UV] = e.IDLE
-    for group in behaviour.groups or groups(cells, cells):
+    for group in chips:
         t[e.TOP_GROUP] = at = group.slot
         t[at + e.GROUP_START] = group.first - 1
         t[at + e.GROUP_MAX_UV] = e.IDLE
@@ -84,12 +80,16 @@ def fast_level(trip: Trip) -> "tuple[int, int]":
     return e.GUARD_CHARGE, when.inner.level + 1 - e.ZERO_UV
 
 
-def _wants_bleeding(number: int, balancing: Balancing) -> Latch:
-    return Latch(
-        Trip(f"bleed {number}", cell(number).above(balancing.level_mv), balancing.delay_us),
-        release=Release(cell(number).below(balancing.level_mv), balancing.delay_us),
-        effects=e.WANTS_BLEED,
-    )
+def _wants_bleeding(chip: Group, balancing: Balancing) -> "list[Latch]":
+    latches = []
+    for number in range(chip.first, chip.last + 1):
+        high: Condition = cell(number).above(balancing.level_mv)
+        low = cell(number).below(balancing.level_mv)
+        if chip.index:
+            high, low = high & ~balancing.slave_stops, low | balancing.slave_stops
+        trip = Trip(f"bleed {number}", high, balancing.delay_us)
+        latches.append(Latch(trip, release=Release(low, balancing.delay_us), effects=e.WANTS_BLEED))
+    return on_chip(chip.index, latches)
 
 
 class _Builder:
@@ -122,8 +122,8 @@ class _Builder:
                 self._fill_rule(rule, when, 0, e.ALWAYS)
             else:
                 when = trip.when
-                timed = when & ~_WIRE_STAYS_OPEN if when.on_cells else when
-                self._fill_rule(rule, timed, trip.delay_us, _gate(latch, when))
+                # Its delay runs on while a tap is open, or a loose one could put the trip off for ever.
+                self._fill_rule(rule, when, trip.delay_us, _gate(latch, when))
             if trip.at_start:
                 t[rule + e.RULE_LEFT_US] = 0
             t[rule + e.RULE_WORD] = latch.word(trip)
@@ -158,10 +158,9 @@ class _Builder:
             second = self._add_tests(when.second, if_true, if_false)
             return self._add_tests(when.first, if_true, second)
         if isinstance(when, IsSet):
-            for chip in range(e.MAX_GROUPS) if when.any_chip else (self._chip,):
-                if at := self.latch_at.get((chip, when.name)):
-                    if_false = self._add_tests(flag("", at + e.LATCH_WORD), if_true, if_false)
-            return if_false
+            if (self._chip, when.name) not in self.latch_at:
+                return if_false
+            when = flag("", self.latch_at[self._chip, when.name] + e.LATCH_WORD)
         assert isinstance(when, Above)
         test = self._reserve(e.TEST_SIZE)
         self.table[test + e.TEST_SLOT] = when.slot

@@ -97,8 +97,7 @@ def test_a_current_fault_keeps_its_delay_at_start():
 @every_part
 def test_cell_faults_do_not_trip_while_a_wire_is_open(part):
     chip = Bench(part)
-    chip.stays(50 * MS, cell1_v=2.0)
-    chip.trips("open_wire", 10 * MS, open_taps=[2], cell2_v=4.4, cell3_v=0.5)
+    chip.trips("open_wire", 10 * MS, open_taps=[2], cell1_v=2.0, cell2_v=4.4, cell3_v=0.5)
     chip.stays()
     chip.releases("open_wire", 2 * MS, open_taps=[], cell2_v=REST_V, cell3_v=REST_V)
     chip.trips("overdischarge", OVERDISCHARGE_US[part] - 2 * MS)
@@ -113,6 +112,16 @@ def test_a_loose_tap_does_not_put_a_cell_fault_off(part):
     chip.stays(9 * MS, open_taps=[2])
     [event] = chip.wait(1, open_taps=[])
     assert (event.t_us, event.faults) == (OVERDISCHARGE_US[part] + 4 * MS, ("overdischarge",))
+
+
+@every_part
+@pytest.mark.parametrize("open_ms", [11, 5000])
+def test_nor_does_one_that_stays_open_long_enough_to_trip_open_wire(part, open_ms):
+    chip = Bench(part)
+    chip.stays(OVERDISCHARGE_US[part] - 5 * MS, cell1_v=2.0)
+    chip.wait(open_ms * MS, open_taps=[2])
+    assert chip.outputs.faults == ("open_wire",)
+    assert not any(event.do for event in chip.wait(SECOND, open_taps=[]))
 
 
 @every_part

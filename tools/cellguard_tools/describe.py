@@ -8,6 +8,7 @@ from cellguard.options import Capacitor, Option
 from cellguard.rules import Latch
 from cellguard.settings import Settings
 
+_BALANCING = ("level_mv", "delay_us", "bleed_us", "measure_us")
 _FETS = ((engine.CO_OFF, "CO"), (engine.DO_OFF, "DO"))
 _OTHER_EFFECTS = (
     (engine.ASLEEP, "sleep"),
@@ -33,7 +34,7 @@ def describe(settings: Settings) -> dict[str, Any]:
         "allowed": {key: option.allowed() for key, option in part.options},
         "faults": [row for row in rows if row["name"] in faults.NAMES],
         "states": [row for row in rows if row["name"] not in faults.NAMES],
-        "balancing": behaviour.balancing and vars(behaviour.balancing),
+        "balancing": behaviour.balancing and {key: getattr(behaviour.balancing, key) for key in _BALANCING},
     }
 
 

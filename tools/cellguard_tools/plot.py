@@ -4,6 +4,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -82,11 +83,25 @@ def _draw_cells(axes: Axes, trace: Trace, times: Sequence[float], rows: Sequence
         axes.step(times, cells_v, where="post", lw=1.2, color=colours(index), label=str(index + 1))
     keys = dict(settings.part.options)
     levels_v = {key.removesuffix("_mv"): settings[key] / 1000 for key in _CELL_LEVELS if key in keys}
+    axes.dataLim.y0 = _lowest_to_show_v(rows)
     low_v, high_v = axes.dataLim.intervaly
     crossed = any(low_v <= level_v <= high_v for level_v in levels_v.values())
     _draw_levels(axes, levels_v, reach=min(2 * (high_v - low_v), 1) if crossed else 1, least_span=0.05)
     axes.set_ylabel("cells (V)")
     axes.legend(ncols=10, loc="best", handlelength=1, columnspacing=0.9, fontsize=8, framealpha=0.85)
+
+
+def _lowest_to_show_v(rows: Sequence[Row]) -> float:
+    """A short's dip runs off the bottom, or it would flatten the curves of a long run."""
+    spans = sorted(
+        (min(row.inputs.cells_v), later.t_us - row.t_us) for row, later in pairwise([*rows, rows[-1]])
+    )
+    spare_us = rows[-1].t_us / _PIXELS / 10
+    for cell_v, duration_us in spans:
+        spare_us -= duration_us
+        if spare_us < 0:
+            return cell_v if cell_v > spans[0][0] + 1 else spans[0][0]
+    return spans[0][0]
 
 
 def _draw_current(axes: Axes, trace: Trace, times: Sequence[float], rows: Sequence[Row]) -> None:
@@ -138,7 +153,17 @@ def _draw_levels(axes: Axes, levels: Mapping[str, float], *, reach: float, least
         axes.axhline(level, color=_GREY, lw=0.7, dashes=(4, 3))
         y = min((scale.transform([level])[0] - bottom) / (top - bottom), ceiling)
         text = f"{level:.4g} {', '.join(named[level])}"
-        axes.text(1.005, y, text, transform=axes.transAxes, va="center", color=_GREY, fontsize=8)
+        axes.annotate(
+            text,
+            (1, level),
+            (1.02, y),
+            xycoords=("axes fraction", "data"),
+            textcoords="axes fraction",
+            va="center",
+            color=_GREY,
+            fontsize=8,
+            arrowprops={"arrowstyle": "-", "color": _GREY, "lw": 0.5, "relpos": (0, 0.5), "shrinkB": 0},
+        )
         ceiling = y - line_height
 
 

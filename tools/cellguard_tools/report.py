@@ -2,6 +2,7 @@
 
 import heapq
 import json
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
@@ -26,17 +27,29 @@ def json_lines(run: Iterable[Event], *, all_pins: bool) -> Iterator[str]:
         yield json.dumps(record)
 
 
-def timeline(run: Iterable[Event], end_us: int, notes: Iterable[Note] = ()) -> Iterator[Text]:
+def timeline(
+    run: Iterable[Event], end_us: int, notes: Iterable[Note] = (), *, most_repeats: float = math.inf
+) -> Iterator[Text]:
+    """A cycle among states shown since the last note is cut short after `most_repeats` lines."""
     yield Text(f"{'time (s)':>14}  CO   DO   event", style="bold")
     run = iter(run)
     before = next(run)
     yield _line(before, _story(None, before))
-    both: list[Iterable[Note | Event]] = [notes, run]
-    for change in heapq.merge(*both, key=lambda each: each.t_us):
+    shown: set[Event] = set()
+    repeats = 0
+    both: list[Iterable[Note | Event | None]] = [notes, run, [None]]
+    for change in heapq.merge(*both, key=lambda each: each.t_us if each else math.inf):
+        state = replace(change, t_us=0) if isinstance(change, Event) else None
+        if state not in shown and repeats > most_repeats:
+            yield _line(before, f"... the last of {repeats - most_repeats} more such changes")
+        repeats = repeats + 1 if state in shown else 0
         if isinstance(change, Note):
+            shown.clear()
             yield Text.assemble(f"{change.t_us / 1e6:14.6f}{'':12}", (f"[{change.text}]", "cyan"))
-        else:
-            yield _line(change, _story(before, change))
+        elif change and state:
+            shown.add(state)
+            if repeats <= most_repeats:
+                yield _line(change, _story(before, change))
             before = change
     held = f", still held by {', '.join(before.faults)}" if before.faults else ""
     yield _line(replace(before, t_us=end_us), "end" + held)

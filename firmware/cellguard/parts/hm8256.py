@@ -55,7 +55,9 @@ def _behaviour(s: Settings) -> Behaviour:
         *(_temperature(s) + latches),  # (R) a cascade has the master's two NTCs only
         groups=chips,
         pins=("bali", "chse_level") if slave else (),
-        balancing=Balancing(s.balance_mv, delay_us=10 * MS, bleed_us=75 * MS, measure_us=15 * MS),
+        balancing=Balancing(
+            s.balance_mv, delay_us=10 * MS, bleed_us=75 * MS, measure_us=15 * MS, slave_stops=~_AWAKE
+        ),
         tripped_mv=(s.ov_mv, s.uv_mv),
     )
 
@@ -87,22 +89,26 @@ def _master(s: Settings, cells: Group) -> "list[Latch]":
             s,
             may_sleep=c.VM_ABOVE_VDD_5TH & c.CHSE_ABOVE_VDD_5TH & ~mending,
             wake=c.VM_BELOW_VDD_5TH | c.CHSE_BELOW_VDD_5TH,
-            off=BOTH_OFF,
+            effects=BOTH_OFF | NO_BLEED,
         )
     )
 
 
 def _slave(s: Settings, cells: Group, *, load: Condition, charging: Condition) -> "list[Latch]":
     # (R) CHG is high during sleep, so a fault that needs it low ends the sleep as well as preventing it.
-    wake = charging
-    for fault in (faults.OVERCHARGE, faults.OPEN_WIRE, faults.ZERO_VOLT):
-        wake = wake | IsSet(fault)
-    if s["role"] == "slave":  # only then has it NTCs
+    wake = (
+        charging
+        | IsSet(faults.OVERCHARGE)
+        | IsSet(faults.ZERO_VOLT)
+        | cells.tap_open & IsSet(faults.OPEN_WIRE)
+    )
+    alone = s["role"] == "slave"  # only then has it NTCs, and a balancing cycle of its own
+    if alone:
         wake = wake | IsSet(faults.CHARGE_HOT) | IsSet(faults.CHARGE_COLD)
     return (
         _cell_faults(s, cells, load=load, charging=charging, flat_effects=DO_OFF)
         + [_open_wire(trip=c.TAP_OPEN, release=c.TAPS_CONNECTED)]  # (R) any tap of a cascade
-        + _sleep(s, may_sleep=~wake, wake=wake, off=DO_OFF)
+        + _sleep(s, may_sleep=~wake, wake=wake, effects=DO_OFF | NO_BLEED if alone else DO_OFF)
     )
 
 
@@ -141,7 +147,7 @@ def _open_wire(*, trip: Condition, release: Condition) -> Latch:
     )
 
 
-def _sleep(s: Settings, *, may_sleep: Condition, wake: Condition, off: int) -> "list[Latch]":
+def _sleep(s: Settings, *, may_sleep: Condition, wake: Condition, effects: int) -> "list[Latch]":
     if s["low_power"] == "off":
         return []
     flat = IsSet(faults.OVERDISCHARGE)
@@ -150,7 +156,7 @@ def _sleep(s: Settings, *, may_sleep: Condition, wake: Condition, off: int) -> "
         Latch(
             Trip("asleep", IsSet("flat for long") & may_sleep, 0),
             release=Release(wake, 0),
-            effects=off | ASLEEP | NO_BLEED,
+            effects=effects | ASLEEP,
         ),
     ]
 

@@ -100,13 +100,29 @@ def test_one_timer_runs_while_any_tap_is_open():
     chip.stays(open_taps=[1])
 
 
-def test_an_open_wire_on_one_chip_restarts_the_cell_delays_of_all():
+def test_no_cell_is_judged_while_any_chip_has_a_wire_open():
     chip = Bench(PART, 10)
-    chip.stays(50 * MS, cell1_v=2.0)
-    chip.trips("open_wire", 10 * MS, open_taps=[9])
+    chip.trips("open_wire", 10 * MS, open_taps=[9], cell1_v=2.0)
     chip.stays()
     chip.releases("open_wire", 2 * MS, open_taps=[])
     chip.trips("overdischarge", 98 * MS)
+
+
+def test_a_sleeping_slave_stops_only_its_own_bleeders():
+    """Or an overcharged cell elsewhere would keep off the charger that it needs to wake."""
+    chip = Bench(PART, 10, start={"cell2_v": 4.3, "cell8_v": 2.0, "cell9_v": 4.22})
+    assert {event.balance for event in chip.wait(4 * SECOND)} == {(), (2,), (9,)}
+    chip.wait(2 * SECOND)
+    assert {(event.balance, event.sleep) for event in chip.wait(SECOND)} == {((), True), ((2,), True)}
+
+
+@pytest.mark.parametrize("tap", [1, 9])
+def test_a_moment_of_open_wire_does_not_stand_in_for_the_charger(tap):
+    chip = Bench(PART, 10, start={"cell8_v": 2.0})
+    chip.wait(6 * SECOND)
+    chip.wait(SECOND, cell8_v=REST_V)
+    chip.wait(15 * MS, open_taps=[tap])
+    assert not any(event.do for event in chip.wait(SECOND, open_taps=[]))
 
 
 @pytest.mark.parametrize(("cells", "board"), [(6, None), (10, "pico-adc"), (13, None), (20, None)])

@@ -133,6 +133,8 @@ def test_changed_figures_fail_unless_they_are_a_custom_order():
     [
         ("HM8250A", "ov_mv=4500 ov_release_mv=4500 uv_mv=1800 uv_release_mv=1800 c_tovl=10nF c_tovdh=1uF"),
         ("HM8250A", "oc1_mv=300 oc2_mv=330 short_mv=1000 charge_oc1_mv=-300 c_toc1=100uF c_toc2=22nF"),
+        ("HM8256-AAA", "c_cdc=2.2nF c_chd=4.7nF"),
+        ("FH8254-A", "c_tec=1nF"),
         ("FH8254-G", "r_t=300k c_tec=2.2nF c_tod=100uF uv_mv=2000"),
         ("FH8254-A", "hot_c=85 oc1_mv=50 oc2_mv=100 short_mv=200 uv_mv=3200 uv_release_mv=3700"),
         ("HM8256-AAA", "ov_release_mv=4250 uv_release_mv=2800 hot_c=70 cold_c=-20 c_cdc=10nF c_chd=10nF"),

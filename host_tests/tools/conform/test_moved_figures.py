@@ -44,6 +44,8 @@ HM8250A = {
     ("charge_oc1", "release delay"): ("T_ROVCC", 10, 20, 30),
     ("open_wire", "delay 1"): ("T_OW", 5, 10, 15),
     ("open_wire", "release delay"): ("T_ROW", 1, 2, 3),
+    ("DOIN low", "delay 1"): ("T_DOIN", None, 0, 1),
+    ("DOIN low", "release delay"): ("T_DOINR", None, 0, 1),
 }
 FH8254_A = {
     ("overcharge", "highest cell > 4225 mV"): ("V_OC", 4200, 4225, 4250),
@@ -110,6 +112,7 @@ HM8256_TOLD_BY_CHSE = {
     ("overdischarge", "CHSE < -50 mV"): ("V_CHGR", -60, -50, -40),
 }
 HM8256_SLEEP = {("flat for long", "delay 1"): ("t_PD", 3000, 5000, 7000)}
+SLAVE_SLEEP = {("flat for long", "delay 1"): ("t_PDS", 3000, 5000, 7000)}
 HM8256_AAA = {
     **HM8256_ANY_CHIP,
     **HM8256_TOLD_BY_CHSE,
@@ -138,6 +141,8 @@ HM8256_AAA = {
             *((kind, "release delay", ("t_TEMPR", 1000, 2000, 3000)) for kind in ("hot", "cold")),
         )
     },
+    **{(f"{pin} low", "delay 1"): (f"t_{pin}", None, 0, 1) for pin in ("CTLC", "CTLD")},
+    **{(f"{pin} low", "release delay"): (f"t_{pin}R", None, 0, 1) for pin in ("CTLC", "CTLD")},
     ("balancing", "level_mv"): ("V_OB V_OBA V_OBR", 4175, 4200, 4225),
     ("balancing", "delay_us"): ("t_BL t_BLR", 5, 10, 15),
     ("balancing", "bleed_us"): ("t_BLEED", 37.5, 75, 112.5),
@@ -148,7 +153,7 @@ SUBJECTS = {  # the part, its cells and settings, the chip whose figures are mov
     "FH8254": ("FH8254-A", None, {}, 0, FH8254_A),
     "HM8256": ("HM8256-AAA", None, {}, 0, HM8256_AAA),
     "HM8256 slave": ("HM8256-AAA", 3, {"role": "slave"}, 0, HM8256_ANY_CHIP | HM8256_SLEEP),
-    "HM8256 cascade": ("HM8256-AAA", 6, {}, 1, HM8256_ANY_CHIP | HM8256_TOLD_BY_CHSE),
+    "HM8256 cascade": ("HM8256-AAA", 6, {}, 1, HM8256_ANY_CHIP | HM8256_TOLD_BY_CHSE | SLAVE_SLEEP),
 }
 # Second uses of a figure above, which have no row of their own. The part's own tests hold them.
 REUSED = {
@@ -186,12 +191,12 @@ def movers(behaviour, chip):
     for latch in (latch for latch in behaviour.latches if latch.chip == chip):
         rules = {f"delay {number}": trip for number, trip in enumerate(latch.trips, 1)}
         for name, rule in (rules | {"release delay": latch.release}).items():
-            if rule.delay_us:
+            if rule.delay_us or latch.name in ("CTLC low", "CTLD low", "DOIN low"):
                 found[latch.name, name] = attribute(rule, "delay_us", 1000)
             for text, test in comparisons(rule.when):
                 per_unit = 100 if "°C" in text else 1000 * int(text.partition("VDD/")[2] or 1)
                 found[latch.name, text] = attribute(test, "level", per_unit)
-    for name in vars(behaviour.balancing) if behaviour.balancing else ():
+    for name in ("level_mv", "delay_us", "bleed_us", "measure_us") if behaviour.balancing else ():
         found["balancing", name] = attribute(behaviour.balancing, name, 1000 if name.endswith("us") else 1)
     return found
 

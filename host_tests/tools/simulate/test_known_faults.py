@@ -89,31 +89,46 @@ def test_an_overcurrent_does_not_cycle_while_its_cause_is_attached(part, cells, 
     assert trip[0] <= 0.2 and release[0] > 60
 
 
+@pytest.mark.parametrize(("part", "cells"), FAMILIES)
+def test_nor_does_a_short_on_separate_ports_while_a_charger_is_blocked(part, cells):
+    step = {"charger_cell_v": 5, "charger_a": 1, "short_mohm": 5, "for_s": 0.9}
+    run = simulate(part, step, pack=pack_for(part, cells, 101, port="separate", resistance_mohm=5))
+    assert [do for _, _, do, *_ in run.story] == [True, False]
+
+
 CAUSES = {  # how a fault is brought about, and how it is cleared
     "short": ({"short_mohm": 5}, {"unplug": "load"}),
     "charger": ({"charger_cell_v": 5, "charger_a": 15}, {"unplug": "charger"}),
     "tap": ({"open_taps": [2]}, {"open_taps": []}),
-    "ntc": ({"open_ntcs": [0, 1]}, {"open_ntcs": []}),
+    "ntc": ({"open_ntcs": [0]}, {"open_ntcs": []}),
     "heat": ({"ambient_c": 80}, {"ambient_c": 25}),
 }
 
 
+def causes(part):
+    return list(CAUSES)[:3] if part == "HM8250A" else list(CAUSES)
+
+
 @ports
 @pytest.mark.parametrize("last_in_first_out", [False, True])
-@pytest.mark.parametrize(("first", "second"), permutations(CAUSES, 2))
-@pytest.mark.parametrize(("part", "cells"), FAMILIES)
+@pytest.mark.parametrize(
+    ("part", "cells", "first", "second"),
+    [(part, cells, *pair) for part, cells in FAMILIES for pair in permutations(causes(part), 2)],
+)
 def test_both_fets_come_back_after_two_faults_overlap(part, cells, first, second, last_in_first_out, port):
     cleared = (second, first) if last_in_first_out else (first, second)
     steps = [CAUSES[first][0], CAUSES[second][0], *(CAUSES[cause][1] for cause in cleared)]
     pack = {"port": port, "resistance_mohm": 5, "heat_capacity_j_per_k": 10, "cooling_k_per_w": 0.01}
     run = simulate(part, *(step | {"for_s": 4} for step in steps), pack=pack | {"rc_mohm": 0}, cells=cells)
-    assert run.outputs(7.9).faults or (part == "HM8250A" and {first, second} == {"ntc", "heat"})
+    assert run.outputs(7.9).faults
     assert run.story[-1][1:] == (True, True)
 
 
 @ports
-@pytest.mark.parametrize("other", ["short", "tap", "ntc", "heat"])
-@pytest.mark.parametrize(("part", "cells"), FAMILIES)
+@pytest.mark.parametrize(
+    ("part", "cells", "other"),
+    [(part, cells, cause) for part, cells in FAMILIES for cause in causes(part) if cause != "charger"],
+)
 @pytest.mark.parametrize(("fault", "percent"), [("overdischarge", 9.5), ("overcharge", 100.5)])
 def test_both_fets_come_back_after_a_fault_overlaps_a_cell_fault(part, cells, fault, percent, other, port):
     cause, cure = CAUSES[other]

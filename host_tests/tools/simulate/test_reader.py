@@ -116,6 +116,18 @@ def test_the_timeline_names_the_steps_and_sums_up_bleeding(simulate):
     ]
 
 
+def test_the_timeline_cuts_a_repeating_cycle_short(simulate):
+    text = PART + "[pack]\ntemp_c = -15\n" + STEP + "[[step]]\nload_a = 0.1\nfor_ms = 995\n" + STEP
+    lines = simulate(text + 'unplug = "load"').out.splitlines()
+    assert len(lines) < 20
+    assert "      1.990000  on   on   ... the last of 91 more such changes" in lines  # 99, 10 ms apart
+
+
+def test_an_option_overrides_the_file_s_other_name_for_a_setting(simulate):
+    text = PART + '[settings]\nr_t = "107.64k"\n[pack]\ntemp_c = 47\n' + STEP
+    assert simulate(text, "--set", "hot_c=45", "--json").json_lines[0]["faults"] == ["charge_hot"]
+
+
 def test_text_from_the_file_cannot_act_on_the_terminal(simulate):
     hostile = json.dumps("\x1b[2J[bold]$x_$")
     out = simulate(f"title = {hostile}\n{PART}{STEP}note = {hostile}").out
@@ -165,7 +177,7 @@ def test_text_from_the_file_cannot_act_on_the_terminal(simulate):
             PART + "[pack]\nocv = [[0, 3], [1, 4.2]]\n" + STEP,
             "write [percent, volts], with percent up to 100",
         ),
-        (PART + "[pack]\nocv = [[0, 3000], [100, 4200]]\n" + STEP, "a voltage in ocv is 3000"),
+        (PART + "[pack]\nocv = [[0, 3000], [100, 4200]]\n" + STEP, "a [percent, volts] pair in ocv is 3000"),
         (PART + "[pack]\nntc_cells = []\n" + STEP, "ntc_cells takes one cell for both NTCs, or two"),
         (PART + STEP + "[[step]]\nload_a = 1", "step 2: it needs a duration: for_s or for_us"),
         (PART + STEP + "for_ms = 1", "for_s and for_ms cannot be given together; keep one"),
@@ -178,6 +190,11 @@ def test_text_from_the_file_cannot_act_on_the_terminal(simulate):
         (PART + STEP + "load = 2", 'no key "load"; write load_a or load_ohm'),
         (PART + STEP + "load_a = 1\nshort_mohm = 1", "load_a and short_mohm cannot be given together"),
         (PART + STEP + "charger_v = 16.8", "a charger needs charger_a, and charger_v or charger_cell_v"),
+        (PART + STEP + "charger_v = 4.2\ncharger_a = 1", "for 4.2 V each, write charger_cell_v"),
+        (PART + STEP + "charger_a = 0", 'write unplug = "charger"'),
+        (PART + STEP + "open_ntcs = [1]", "FH8254-A has only NTC 0; write open_ntcs = [0]"),
+        (PART + STEP + "temp_c = 0", "or write ambient_c in a step"),
+        (PART + "[pack]\nshunt_mohm = 1\n" + STEP, "move it under [settings]"),
         (PART + STEP + "unplug = true", 'unplug takes "all" or "load" or "charger", not true'),
         (PART + STEP + "open_taps = [5]", "open_taps takes a list of whole numbers from 1 to 4, not [5]"),
     ],

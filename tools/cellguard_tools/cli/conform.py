@@ -66,4 +66,6 @@ def _subjects(part: str | None, cells: int | None, changes: dict[str, str]) -> l
     fitting = [each.name for each in parts.every() if cells is None or cells in each.cells]
     if not fitting:
         raise BadInputError(f"no part watches {cells} cells; `cellguard parts` lists them")
+    if cells is not None:
+        console.tell(f"cellguard: leaving out the parts that cannot watch {cells} cells")
     return [configure(name, cells, changes) for name in fitting]

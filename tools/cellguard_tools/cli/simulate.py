@@ -13,6 +13,8 @@ from cellguard_tools.simulate import loop, reader
 from cellguard_tools.targets import Rig
 from cellguard_tools.trace import Note
 
+_MOST_REPEATS = 6
+
 
 def simulate(
     file: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")],
@@ -50,7 +52,9 @@ def simulate(
         else:
             print(heading)
             bleeding = report.Bleeding()
-            console.print_styled(report.timeline(bleeding.taken_out_of(events), end_us, notes))
+            console.print_styled(
+                report.timeline(bleeding.taken_out_of(events), end_us, notes, most_repeats=_MOST_REPEATS)
+            )
             console.print_lines(bleeding.summary(end_us))
             print("The cells end at", ", ".join(f"{volts:.3f}" for volts in rows[-1].inputs.cells_v), "V.")
     pictures.write(heading, settings, rows, notes)

@@ -16,6 +16,10 @@ Output = str | int
 FETS = ("co", "do")
 _SETTLE_US = 1500  # three ticks of a board
 _CELLS_SETTLE_US = 30_000  # for a cell to stop wanting bleeding
+_TICK_JITTER_US = 700
+# A search's steps between a typical value and its limit.
+_FINE_STEPS = 2500
+_COARSE_STEPS = 5
 _Result = TypeVar("_Result")
 
 
@@ -58,10 +62,12 @@ class Protection:
 
 
 class Fixture:
-    """`start` powers a protector up with the inputs given. `steps` divide a row's tolerance in a search."""
+    """`start` powers a protector up with the inputs given. A `sampled` one has ticks, and is slow."""
 
-    def __init__(self, start: Callable[[Inputs], Target], rest: Inputs, steps: int) -> None:
-        self.rest_inputs, self.steps = rest, steps
+    def __init__(self, start: Callable[[Inputs], Target], rest: Inputs, *, sampled: bool) -> None:
+        self.rest_inputs = rest
+        self.steps = _COARSE_STEPS if sampled else _FINE_STEPS
+        self.jitter_us = _TICK_JITTER_US if sampled else 1
         self._start = start
         self._target = start(rest)
         self._active: Protection | None = None

@@ -15,10 +15,6 @@ from cellguard_tools.targets import Rig
 
 Verdict = Literal["pass", "fail", "limited", "analog"]
 
-# Steps between a typical value and its limit.
-_FINE_STEPS = 2500
-_COARSE_STEPS = 5
-
 
 @dataclass(frozen=True)
 class Result:
@@ -58,12 +54,11 @@ def examine(
     order = Order(settings.part.name, settings.cells, _ordered(settings, custom), every_cell=rig.virtual)
     sheet = sheet_for(order)
     declared = _declared_limits(rig.board(settings), order.variant)
-    steps = _FINE_STEPS if rig.virtual else _COARSE_STEPS
     rows = sheet.table + sheet.text
     to_measure = [row for row in rows if row.measure]
     results = []
     with contextlib.closing(
-        Fixture(lambda inputs: rig.start(settings, inputs), sheet.rest, steps)
+        Fixture(lambda inputs: rig.start(settings, inputs), sheet.rest, sampled=not rig.virtual)
     ) as fixture:
         for row in rows:
             if not row.measure:

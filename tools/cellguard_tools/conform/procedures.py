@@ -12,7 +12,6 @@ from cellguard_tools.inputs import Inputs
 
 # A level is held for its measured delay and a little more, which keeps it short of a slower level's.
 _HOLD_FACTOR = 1.05
-_HOLD_MARGIN_US = 700
 _BALANCING_STRETCH_US = 176_250  # HM8256, note 10
 
 
@@ -113,7 +112,7 @@ def _find_levels(
     fixture: Fixture, protection: Protection, limits: Limits, *, tripping: bool
 ) -> list[Reading]:
     delays_us = _timing(fixture, protection).delays_us(tripping=tripping)
-    hold_us = max(delays_us[output] for output in protection.outputs) * _HOLD_FACTOR + _HOLD_MARGIN_US
+    hold_us = max(delays_us[output] for output in protection.outputs) * _HOLD_FACTOR + fixture.jitter_us
     start, step = ({}, protection.trip) if tripping else (protection.trip, protection.release)
     per_volt = 1000 if protection.moved.endswith("_mv") else 1
 

@@ -29,10 +29,16 @@ class Limits:
     def ruled(self) -> Self:
         return replace(self, rulings=("min", "typ", "max"))
 
+    def borrowed(self) -> Self:
+        """The maker gives the figure, and this tolerance only for a related one."""
+        return replace(self, rulings=("min", "max"))
+
     def excess(self, value: float) -> float:
         """How far `value` is from typical, in shares of the way to the limit on its side."""
         assert self.min is not None and self.max is not None
         typ = self.typ or 0
+        if value == typ:
+            return 0
         return (value - typ) / ((self.max if value > typ else self.min) - typ)
 
 

@@ -78,8 +78,8 @@ def solve(source: Source, pack: Pack, settings: Settings, step: Step, outputs: E
     if pack.separate_ports and step.charger:
         drop_v = _charger_a(charger, charger_ohm, port_v) * pack.fet_ohm
         chse_v = vm_v - drop_v if charger else min(vm_v, top_v - step.charger.volts)
-        if "chse" not in settings.pins and chse_v < 0:
-            vm_v = chse_v  # a diode lets the one pin see the charger too
+        if "chse" not in settings.pins and chse_v < 0 and vm_v < top_v / 2:
+            vm_v = chse_v  # the one pin sees the charger too, unless a blocked load holds it up
     return OperatingPoint(current_a, vm_v, chse_v)
 
 

@@ -10,7 +10,7 @@ Span = tuple[float, float]
 
 
 class Keys:
-    """`where` starts each message, and `homes` says where the keys of other tables belong.
+    """`where` starts each message, and `homes` has the cure for keys that belong elsewhere.
 
     Letter case does not matter in a key or in a word.
     """
@@ -23,7 +23,7 @@ class Keys:
         for written, value in table.items():
             key = written.strip().lower()
             if key not in known and key in homes:
-                raise self.refusal(f"there is no key {_quoted(written)} here; move it {homes[key]}")
+                raise self.refusal(f"there is no key {_quoted(written)} here; {homes[key]}")
             if key not in known:
                 raise self.refusal(f"there is no key {_quoted(written)}; {_suggestion(key, known)}")
             if key in self._values:
@@ -85,9 +85,7 @@ class Keys:
                 f"{key} is {_quoted(value)}; give a number from {allowed}, without quotes or unit"
             )
         if not span[0] <= value <= span[1]:
-            raise self.refusal(
-                f"{key} is {_quoted(value)}; it takes {allowed}, in the unit that ends its name"
-            )
+            raise self.refusal(f"{key} is {_quoted(value)}; it takes {allowed}")
         return float(value)
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from cellguard_tools import events
 from cellguard_tools.events import Event
@@ -42,6 +43,7 @@ def _events(scenario: Scenario, rig: Rig, on_pins: Callable[[Row], None]) -> Ite
                     if not event or plant.reacts_to(outputs, event):
                         break
                 plant.advance(step, target.now_us - start_us, bled_us)
-        target.apply(plant.pins(scenario.steps[-1], target.outputs))
+        # With the bleeders off, the last pins are the cells' own voltages.
+        target.apply(plant.pins(scenario.steps[-1], replace(target.outputs, balance=())))
         on_pins(Row(target.now_us, target.inputs))
         yield from target.advance(0)

@@ -14,7 +14,8 @@ from cellguard_tools.simulate.scenario import Pack, Step
 _RESOLUTION_V = 0.0005
 _RESOLUTION_C = 0.05
 _SHORTEST_HOLD_US = 100
-_LONGEST_HOLD_US = 10_000_000
+_LONGEST_HOLD_US = 3600 * 10**6
+_LONGEST_CHARGING_HOLD_US = 10 * 10**6  # at constant voltage, the current turns on a few millivolts
 
 
 class Plant:
@@ -79,7 +80,8 @@ class Plant:
                 (self._current_a, self._current_a + bleed_a) if balances else (self._current_a,)
             )
         )
-        return round(_within(hold_s * 1e6, (_SHORTEST_HOLD_US, _LONGEST_HOLD_US)))
+        longest_us = _LONGEST_CHARGING_HOLD_US if step.charger else _LONGEST_HOLD_US
+        return round(_within(hold_s * 1e6, (_SHORTEST_HOLD_US, longest_us)))
 
     def advance(self, step: Step, duration_us: int, bled_us: Mapping[int, int]) -> None:
         """`bled_us` is for how much of that time each cell was bled."""

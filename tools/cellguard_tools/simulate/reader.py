@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from cellguard import parts
 from cellguard.settings import Settings
 from cellguard_tools import text_files
 from cellguard_tools.configure import configure, find_part
@@ -46,9 +47,14 @@ _STEP_KEYS = (
     *("charger_a", "unplug", "ambient_c", "open_taps", "open_ntcs", "note"),
 )
 _HOMES = (
-    dict.fromkeys(_TOP_KEYS, "to the top of the file")
-    | dict.fromkeys(_PACK_KEYS, "under [pack]")
-    | dict.fromkeys(_STEP_KEYS, "under [[step]]")
+    dict.fromkeys(_TOP_KEYS, "move it to the top of the file")
+    | dict.fromkeys(_PACK_KEYS, "move it under [pack]")
+    | dict.fromkeys(_STEP_KEYS, "move it under [[step]]")
+    | {key: "move it under [settings]" for part in parts.every() for key, _ in part.options}
+    | {
+        "soc": "write charge_percent, under [pack]",
+        "temp_c": "move it under [pack], or write ambient_c in a step",
+    }
 )
 
 
@@ -64,7 +70,7 @@ def read(
         pack_keys = Keys(top.get("pack", {}), "[pack]", _PACK_KEYS, _HOMES)
         settings = _settings(top, pack_keys, part, cells, changes or {})
         pack = _pack(pack_keys, settings.cells)
-        return Scenario(top.text("title", path.stem), settings, pack, _steps(top, pack))
+        return Scenario(top.text("title", path.stem), settings, pack, _steps(top, pack, settings))
     except BadInputError as error:
         raise BadInputError(f"{path}: {error}") from None
 
@@ -100,9 +106,10 @@ def _settings(
             "cells and the lists in [pack] must agree with the part"
         )
     own = Keys(top.get("settings", {}), "[settings]", [key for key, _ in known.options], _HOMES)
-    return configure(
-        part, cells, {key: own.get(key) for key, _ in known.options if key in own} | dict(changes)
-    )
+    names = {key: option.stands_for or key for key, option in known.options}  # r_t is hot_c
+    overridden = {names.get(key) for key in changes}
+    kept = {key: own.get(key) for key in names if key in own and names[key] not in overridden}
+    return configure(part, cells, kept | dict(changes))
 
 
 def _pack(keys: Keys, count: int) -> Pack:
@@ -137,8 +144,8 @@ def _curve(keys: Keys) -> Curve:
         raise keys.refusal("ocv takes two or more [percent, volts] pairs, such as [[0, 3.0], [100, 4.2]]")
     points = sorted(
         (
-            keys.checked("a percent in ocv", percent, (-50, 150)),
-            keys.checked("a voltage in ocv", volts, (0, 6)),
+            keys.checked("the first of a [percent, volts] pair in ocv", percent, (-50, 150)),
+            keys.checked("the second of a [percent, volts] pair in ocv", volts, (0, 6)),
         )
         for percent, volts in table
     )
@@ -152,18 +159,23 @@ def _curve(keys: Keys) -> Curve:
     return Curve(points)
 
 
-def _steps(top: Keys, pack: Pack) -> tuple[Step, ...]:
+def _steps(top: Keys, pack: Pack, settings: Settings) -> tuple[Step, ...]:
     tables = top.get("step")
     if not isinstance(tables, list) or not tables:
         raise top.refusal("there are no steps; start each with [[step]], in double brackets, and for_s = 1")
     steps = [Step(0, 0, "", ambient_c=sum(cell.temp_c for cell in pack.cells) / len(pack.cells))]
     for number, table in enumerate(tables, 1):
-        steps.append(_step(Keys(table, f"step {number}", _STEP_KEYS, _HOMES), steps[-1], len(pack.cells)))
+        steps.append(_step(Keys(table, f"step {number}", _STEP_KEYS, _HOMES), steps[-1], settings))
     return tuple(steps[1:])
 
 
-def _step(keys: Keys, before: Step, cells: int) -> Step:
+def _step(keys: Keys, before: Step, settings: Settings) -> Step:
     """What a step does not mention stays as it was."""
+    cells, ntcs = settings.cells, sum(pin.startswith("temp") for pin in settings.pins)
+    open_ntcs = keys.whole_numbers("open_ntcs", 0, 1, before.open_ntcs)
+    if any(ntc >= ntcs for ntc in open_ntcs):
+        has = "only NTC 0; write open_ntcs = [0]" if ntcs else "no NTC; remove open_ntcs"
+        raise keys.refusal(f"{settings.part.name} has {has}")
     if not (duration := keys.one_of(_DURATIONS_US)):
         raise keys.refusal(f"it needs a duration: {' or '.join(_DURATIONS_US)}")
     size_us = _DURATIONS_US[duration]
@@ -180,7 +192,7 @@ def _step(keys: Keys, before: Step, cells: int) -> Step:
         charger=_charger(keys, None if unplugged in ("all", "charger") else before.charger, cells),
         ambient_c=keys.number("ambient_c", _TEMP_C, before.ambient_c),
         open_taps=keys.whole_numbers("open_taps", 1, cells, before.open_taps),
-        open_ntcs=keys.whole_numbers("open_ntcs", 0, 1, before.open_ntcs),
+        open_ntcs=open_ntcs,
         note=keys.text("note", told),
     )
 
@@ -202,10 +214,16 @@ def _charger(keys: Keys, before: Charger | None, cells: int) -> Charger | None:
     volts_key = keys.one_of(_CHARGER_VOLTS)
     if not volts_key and "charger_a" not in keys:
         return before
+    if keys.get("charger_a") == 0:
+        raise keys.refusal('charger_a is 0; to take the charger away, write unplug = "charger"')
     if not before and not (volts_key and "charger_a" in keys):
         raise keys.refusal("a charger needs charger_a, and charger_v or charger_cell_v; add the one missing")
     if volts_key == "charger_cell_v":
         volts = cells * keys.number(volts_key, (0.5, 7))
     else:
         volts = keys.number("charger_v", (0.5, 150), before.volts if before else None)
+        if volts < 1.5 * cells and volts_key:
+            raise keys.refusal(
+                f"charger_v is for all {cells} cells; for {volts:g} V each, write charger_cell_v"
+            )
     return Charger(volts, keys.number("charger_a", (1e-6, 2000), before.limit_a if before else None))

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from cellguard_tools.conform.fixture import FETS, Output, Protection
-from cellguard_tools.conform.rows import Order
+from cellguard_tools.conform.procedures import release_delay, trip_delay
+from cellguard_tools.conform.rows import Limits, Order, Row
 
 # The datasheets' voltages. They are for 4.2 V cells, and are to be adapted for others.
 _REST_V, _HIGH_V, _LOW_V = 3.5, 4.4, 2.0
@@ -54,6 +55,16 @@ def short_of(next_level_v: float, level_v: float, factor: float) -> float:
 
 def open_taps(cells: Iterable[int]) -> list[Protection]:
     return [Protection("Open wire", FETS, "open_taps", {"open_taps": (tap,)}, 1) for tap in cells]
+
+
+def control_rows(prefix: str, pin: str, fet: str) -> list[Row]:
+    """A pin that forces a FET off. No datasheet gives it a delay, so it may take two ticks (R)."""
+    low, at_once = Protection(pin, (fet,), pin, {pin: False}, 1), Limits(0, 0, 1).ruled()
+    pin, fet = pin.upper(), fet.upper()
+    return [
+        Row(f"{prefix}_{pin}", f"{pin} low to {fet} off", "ms", at_once, trip_delay(low)),
+        Row(f"{prefix}_{pin}R", f"{pin} high to {fet} on", "ms", at_once, release_delay(low)),
+    ]
 
 
 def held_by(protection: Protection, pin: str, volts: float) -> Protection:

@@ -37,6 +37,7 @@ def sheet(order: Order) -> Sheet:
     short = sense_step("Short circuit", ("do",), v_short * 4 / 3, 0.2 * tec)
     charge_oc = sense_step("Charge overcurrent", ("co",), -1, 0.012)
     wires = common.open_taps(cells)
+    t_shortr = _200_MS if tec == 1 else _200_MS.times(tec).ruled()
 
     # fmt: off
     table = [
@@ -58,7 +59,7 @@ def sheet(order: Order) -> Sheet:
         Row("T_EC2R", "Overcurrent 2 release delay", "ms", _200_MS.times(tec), release_delay(ec2)),
         Row("V_SHORT", "Short-circuit level", "V", around(v_short, 0.2 * v_short), trip_level(short)),
         Row("T_SHORT", "Short-circuit delay", "µs", Limits(100, 300, 600), trip_delay(short)),
-        Row("T_SHORTR", "Short-circuit release delay", "ms", _200_MS.times(tec), release_delay(short)),
+        Row("T_SHORTR", "Short-circuit release delay", "ms", t_shortr, release_delay(short)),
         Row("V_CHA", "Charge overcurrent level", "V", around(v_cha, 0.015), trip_level(charge_oc)),
         Row("T_CHA", "Charge overcurrent delay", "ms", Limits(6, 12, 24), trip_delay(charge_oc)),
         Row("T_CHAR", "Charge overcurrent release delay", "ms", Limits(1, 2, 4), release_delay(charge_oc)),
@@ -74,7 +75,7 @@ def sheet(order: Order) -> Sheet:
     if v_oc - v_ocr > 0.05:  # or the two releases cannot be told apart
         loaded = lifted(full[0], v_oc, v_ocr, vm_v=0.7)
         text += [
-            Row("V_OCRL", "Overcharge release, with a load", "V", around(v_oc, 0.025),
+            Row("V_OCRL", "Overcharge release, with a load", "V", around(v_oc, 0.025).borrowed(),
                 release_level(loaded)),
             Row("V_LOAD", "VM level for that load", "mV", around(1000 * v_ec1, 15),
                 release_level(*moving("vm_v", loaded))),
@@ -82,7 +83,7 @@ def sheet(order: Order) -> Sheet:
     if v_odr - v_od > 0.16:
         charged = lifted(flat[0], v_od, v_odr, vm_v=-0.7)
         text += [
-            Row("V_ODRC", "Overdischarge release, with a charger", "V", around(v_od, 0.08),
+            Row("V_ODRC", "Overdischarge release, with a charger", "V", around(v_od, 0.08).borrowed(),
                 release_level(charged)),
             Row("V_CHGR", "VM level for that charger", "mV", around(1000 * v_cha, 15),
                 release_level(*moving("vm_v", charged))),
@@ -113,11 +114,14 @@ def _temperature(t_hcp: float) -> tuple[list[Row], list[Protection]]:
     # fmt: off
     return [
         Row("T_HCP", "Too hot to charge", "°C", around(t_hcp, 2), trip_level(hot)),
-        Row("T_HCPR", "Too hot to charge: release", "°C", around(t_hcp - 10, 2), release_level(hot)),
+        Row("T_HCPR", "Too hot to charge: release", "°C", around(t_hcp - 10, 2).borrowed(),
+            release_level(hot)),
         Row("T_HDP", "Too hot to discharge", "°C", around(t_hcp + 20, 2), trip_level(hotter)),
-        Row("T_HDPR", "Too hot to discharge: release", "°C", around(t_hcp + 10, 2), release_level(hotter)),
+        Row("T_HDPR", "Too hot to discharge: release", "°C", around(t_hcp + 10, 2).borrowed(),
+            release_level(hotter)),
         Row("T_LCP", "Too cold to charge", "°C", around(-10, 2), trip_level(cold)),
-        Row("T_LCPR", "Too cold to charge: release", "°C", around(0, 2), release_level(cold)),
+        Row("T_LCPR", "Too cold to charge: release", "°C", around(0, 2).borrowed(),
+            release_level(cold)),
         Row("T_TEMP", "Temperature delay", "ms", ten_ms, trip_delay(hot, hotter, cold)),
         Row("T_TEMPR", "Temperature release delay", "ms", ten_ms.ruled(), release_delay(hot, hotter, cold)),
         Row("V_DSG", "VM level for discharging", "mV", about_level(4), release_level(*loaded)),

@@ -81,11 +81,12 @@ def sheet(order: Order) -> Sheet:
         Row("T_ROVCC", "Charge overcurrent release delay", "ms", _20_MS.ruled(), release_delay(charge_oc)),
         Row("T_OW", "Open-wire delay", "ms", about_delay(10).ruled(), trip_delay(*wires)),
         Row("T_ROW", "Open-wire release delay", "ms", about_delay(2).ruled(), release_delay(*wires)),
+        *common.control_rows("T", "doin", "do"),
     ]
     if v_det1 - v_rel1 > 0.05:  # or the two releases cannot be told apart
         loaded = lifted(full[0], v_det1, v_rel1, vm_v=0.7)
         text += [
-            Row("V_REL1L", "Overcharge release, with a load", "V", around(v_det1, 0.025),
+            Row("V_REL1L", "Overcharge release, with a load", "V", around(v_det1, 0.025).borrowed(),
                 release_level(loaded)),
             Row("V_LOAD", "VM level for that load", "mV", about_level(100),
                 release_level(*moving("vm_v", loaded))),
@@ -93,7 +94,7 @@ def sheet(order: Order) -> Sheet:
     if v_rel2 - v_det2 > 0.16:
         charged = lifted(flat[0], v_det2, v_rel2, vm_v=-0.7)
         text += [
-            Row("V_REL2C", "Overdischarge release, with a charger", "V", around(v_det2, 0.08),
+            Row("V_REL2C", "Overdischarge release, with a charger", "V", around(v_det2, 0.08).borrowed(),
                 release_level(charged)),
             Row("V_CHGR", "VM level for that charger", "mV", about_level(-100),
                 release_level(*moving("vm_v", charged))),

@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 from cellguard_tools.conform import balancing, procedures
-from cellguard_tools.conform.fixture import FETS, Fixture, Protection
+from cellguard_tools.conform.fixture import FETS, Changes, Fixture, NoResponseError, Protection
 from cellguard_tools.conform.procedures import release_delay, release_level, trip_delay, trip_level
 from cellguard_tools.conform.rows import (
     Limits,
@@ -43,6 +43,7 @@ _ORDERING = {
 }
 _100_MS = Limits(50, 100, 150)
 _LOAD = {"chse_v": 1.0}
+_CHARGER = {"chse_v": -0.7}
 _SLAVE_CHSE_HIGH_V = 25.0
 
 
@@ -95,7 +96,9 @@ class _Chip:
         full = cell_steps("Overcharge", "co", self.cells, common.high_v(v_cv), chd)
         self.threshold("V_CV V_OCA", "Overcharge level", v_cv, 25, trip_level(*full))
         self.sheet.table.append(analog("T_CO", "Drift of the overcharge level", "mV/°C", -1, 0, 1))
-        self.table("t_CD", "Overcharge delay", "s", Limits(0.5, 1, 1.5).times(chd), trip_delay(*full))
+        # Note 10 lets bleeding stretch it, which only a short delay has no room for.
+        t_cd = Limits(0.5 * chd, chd, 1.5 * chd + (0.17625 if chd < 1 else 0)).times(1)
+        self.table("t_CD", "Overcharge delay", "s", t_cd, trip_delay(*full))
         accuracy_mv = 25 if v_crv == v_cv else 50
         self.threshold("V_CRV V_OCRA", "Overcharge release level", v_crv, accuracy_mv, release_level(*full))
         self.table("t_OVR", "Overcharge release delay", "ms", _100_MS, release_delay(*full))
@@ -105,7 +108,7 @@ class _Chip:
         loaded = [lifted(each, v_cv, v_crv, **load) for each in full if v_cv - v_crv > 0.05]
         if loaded:
             name = "Overcharge release, with a load"
-            self.text("V_CRVL", name, "V", around(v_cv, 0.025), release_level(*loaded))
+            self.text("V_CRVL", name, "V", around(v_cv, 0.025).borrowed(), release_level(*loaded))
         if not self.slave:
             by_chse = moving("chse_v", *loaded, self._charge_oc2())
             self.table("V_CHSE-M", "CHSE level for a load", "V", around(0.45, 0.05), release_level(*by_chse))
@@ -118,7 +121,7 @@ class _Chip:
         self.table("t_DD", "Overdischarge delay", "ms", _100_MS.times(dsd), trip_delay(*flat))
         self.show(flat[0])
         if self.ordered.get("low_power") != "off":
-            self._sleep(flat[0])
+            self._sleep(flat[0], flat[-1])
         accuracy_mv = 50 if v_drv == v_dv else 100
         self.threshold(
             "V_DRV V_ODRA", "Overdischarge release level", v_drv, accuracy_mv, release_level(*flat)
@@ -126,19 +129,21 @@ class _Chip:
         self.table("t_LVR", "Overdischarge release delay", "ms", Limits(0.4, 1, 1.6), release_delay(*flat))
 
         if v_drv - v_dv > 0.1:
-            charger = {"bali": False} if self.slave else {"chse_v": -0.7}
+            charger = {"bali": False} if self.slave else _CHARGER
             charged = [lifted(each, v_dv, v_drv, **charger) for each in flat]
             name = "Overdischarge release, with a charger"
-            self.text("V_DRVC", name, "V", around(v_dv, 0.05), release_level(*charged))
+            self.text("V_DRVC", name, "V", around(v_dv, 0.05).borrowed(), release_level(*charged))
             if not self.slave:
                 by_chse = release_level(*moving("chse_v", *charged))
                 self.text("V_CHGR", "CHSE level for that charger", "mV", about_level(-50).ruled(), by_chse)
 
-    def _sleep(self, flat: Protection) -> None:
+    def _sleep(self, flat: Protection, top_flat: Protection) -> None:
         name, limits = "Delay from overdischarge to sleep", Limits(3, 5, 7)
         if self.slave:
-            self.table("t_PD", name, "s", limits, _slave_sleep_delay(flat))
+            self.table("t_PD", name, "s", limits, _slave_sleep_delay(flat, {"bali": False}))
             return
+        if self.order.cells > 5:
+            self.text("t_PDS", name + ", of a slave", "s", limits, _slave_sleep_delay(top_flat, _CHARGER))
         vdd_v = round((self.master_cells - 1) * self.rest_v + flat.trip[flat.moved], 3)
         trip = {**flat.trip, "vm_v": vdd_v, "chse_v": vdd_v}
         by_vm, by_chse = (
@@ -166,7 +171,9 @@ class _Chip:
         odd = [bled[cell] for cell in self.cells if cell % 2]  # an even cell also waits for its turn
         self.table("t_BL", "Balancing delay", "ms", about_delay(10), trip_delay(*odd))
         self.table("t_BLR", "Balancing release delay", "ms", about_delay(10), cycle.release_delay())
-        self.text("V_OBR", "Balancing release level", "V", around(v_ob, 0.025), cycle.release_level())
+        self.text(
+            "V_OBR", "Balancing release level", "V", around(v_ob, 0.025).borrowed(), cycle.release_level()
+        )
         turns = cycle.interval((balancing.ODD_ON, balancing.ODD_OFF), (balancing.EVEN_ON, balancing.EVEN_OFF))
         gaps = cycle.interval(
             (balancing.ODD_OFF, balancing.EVEN_ON), (balancing.EVEN_OFF, balancing.ODD_AGAIN)
@@ -228,8 +235,14 @@ class _Chip:
             Row("T_LR", "Low temperature release", "°C", around(t_l + 5, 5).ruled(), release_level(*cold)),
         ]
         self.sheet.table.extend(trips)
-        self.table("T_OA", "Temperature accuracy", "°C", Limits(-5, None, 5), error_of(*trips))
-        self.table("T_ORA", "Temperature release accuracy", "°C", Limits(-5, None, 5), error_of(*releases))
+        self.table("T_OA", "Temperature accuracy, typically ±2", "°C", Limits(-5, None, 5), error_of(*trips))
+        self.table(
+            "T_ORA",
+            "Temperature release accuracy, typically ±2",
+            "°C",
+            Limits(-5, None, 5),
+            error_of(*releases),
+        )
         self.table("t_TEMP", "Temperature delay", "s", Limits(1, 2, 3, ("min",)), trip_delay(*hot, *cold))
         self.sheet.text.extend(releases)
         self.text(
@@ -244,7 +257,9 @@ class _Chip:
             self.table(
                 "V_0INH", "Lowest cell that may be charged", "V", Limits(0.6, 1, 1.3), trip_level(*dead)
             )
-            self.text("V_0INHR", "Dead-cell release level", "V", Limits(0.6, 1, 1.3), release_level(*dead))
+            self.text(
+                "V_0INHR", "Dead-cell release level", "V", Limits(0.6, 1, 1.3).ruled(), release_level(*dead)
+            )
             self.text("t_0INH", "Dead-cell delay", "ms", about_delay(10).ruled(), trip_delay(*dead))
             self.text(
                 "t_0INHR", "Dead-cell release delay", "ms", about_delay(10).ruled(), release_delay(*dead)
@@ -255,11 +270,14 @@ class _Chip:
         self.text("t_OW", "Open-wire delay", "ms", about_delay(10).ruled(), trip_delay(*wires))
         self.text("t_OWR", "Open-wire release delay", "ms", about_delay(2).ruled(), release_delay(*wires))
         self.show(wires[0])
+        self.sheet.text.extend(
+            common.control_rows("t", "ctlc", "co") + common.control_rows("t", "ctld", "do")
+        )
 
 
-def _slave_sleep_delay(flat: Protection) -> Measure:
+def _slave_sleep_delay(flat: Protection, charging: Changes) -> Measure:
     """A slave's pins stay as they are when it falls asleep, but a recovered cell no longer releases DSG."""
-    woken = replace(flat, release={"bali": False})
+    woken = replace(flat, release=charging)
 
     def take(fixture: Fixture, limits: Limits) -> list[Reading]:
         def asleep_after(flat_s: float) -> bool:
@@ -267,11 +285,17 @@ def _slave_sleep_delay(flat: Protection) -> Measure:
             fixture.trip(woken)
             fixture.wait(fixture.moments[-1].t_us + flat_s * 1e6 - fixture.now_us)
             fixture.set({})
-            return not fixture.wait_for(woken, 20_000, tripped=False)
+            if fixture.wait_for(woken, 20_000, tripped=False):
+                return False
+            if not fixture.pins.co:
+                raise NoResponseError("CO was off during a slave's sleep")
+            fixture.set(charging)
+            fixture.expect(woken, tripped=False)
+            return True
 
         return [find_edge(asleep_after, 0, 20, limits, fixture.steps, "DO")]
 
-    return Measure(lambda rest: "the least time in overdischarge after which only BALI releases it", take)
+    return Measure(lambda rest: "the least time in overdischarge after which only charging releases it", take)
 
 
 _SUPPLIES = (
