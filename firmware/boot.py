@@ -1,4 +1,4 @@
-"""Runs first after every reset. A soft reset leaves the pins as they were, so drive CO and DO low."""
+"""Cellguard: a soft reset leaves the pins as they were, so drive CO and DO low before anything else."""
 
 from machine import Pin
 

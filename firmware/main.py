@@ -1,7 +1,6 @@
-"""Protect the pack until Ctrl-C."""
+"""Cellguard: protect the pack until Ctrl-C."""
 
-from cellguard.rp2040.device import main
+from cellguard.rp2040.device import Device
 
-device = main()
-if device:
-    device.run()
+device = Device()
+device.run()

@@ -1,1 +1,3 @@
-"""Cellguard's firmware. All but `cellguard.rp2040` runs on MicroPython and CPython alike."""
+"""Cellguard's firmware. All but `rp2040` also runs on CPython."""
+
+VERSION = "0.1.0"

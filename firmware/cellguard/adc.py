@@ -9,7 +9,6 @@ from array import array
 from cellguard import engine
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
 from cellguard.conditions import ZERO_CELSIUS_CK
-from cellguard.options import SettingError
 
 if TYPE_CHECKING:
     from typing import Any
@@ -79,8 +78,6 @@ class AdcFrontEnd:
         plan, pins = self._plan, settings.part.pins
 
         taps = board["taps"]
-        if settings.cells > len(taps["mux"]):
-            raise SettingError(f"the board measures at most {len(taps['mux'])} cells, not {settings.cells}")
         for cell in range(settings.cells):
             ratio = 1 + taps["top_ohm"][cell] / taps["bottom_ohm"]
             self._add({"mux": taps["mux"][cell]}, engine.CELL_UV + cell, self._uv_per_code * ratio)
@@ -118,6 +115,20 @@ class AdcFrontEnd:
         """Stand in for `scan` where there is no ADC."""
         for index, code in enumerate(codes):
             self.plan[_FIRST_CHANNEL + index * _CHANNEL_SIZE + _CODE] = code
+
+    def raw(self) -> "dict[str, Any]":
+        """Each tap against ground, None where it is at full scale, and the two check channels."""
+        plan = self.plan[:]
+        taps = range(_FIRST_CHANNEL, plan[_TAPS_END], _CHANNEL_SIZE)
+        ground = plan[_NTCS_END]
+        return {
+            "taps_mv": [
+                None if plan[at] > _SATURATED_CODE else (plan[at] * plan[at + _GAIN] >> _GAIN_BITS) // 1000
+                for at in taps
+            ],
+            "ground_mv": round(plan[ground] * self._uv_per_code / 1000),
+            "reference_mv": round(plan[ground + _CHANNEL_SIZE] * self._uv_per_code / 1000),
+        }
 
     def _add(self, wiring: "dict[str, Any]", slot: int, uv_per_code: float = 0, zero: int = 0) -> None:
         adc_input = wiring.get("adc_input", self._board["adc"]["mux_input"])

@@ -78,8 +78,10 @@ PHASE_LEFT_US = const(80)
 PHASE_CELLS = const(81)  # the cells whose turn it is or was last; 0 while the cycle rests
 PHASE_MEASURING = const(82)
 
+HELD = const(83)  # effects that the main loop adds to the status: CO_OFF, DO_OFF and NO_BLEED
+
 # A group is the cells of one chip in a cascade, or of one timer in a chip. The lowest comes first.
-FIRST_GROUP = const(83)
+FIRST_GROUP = const(84)
 GROUP_START = const(0)  # how many cells lie below it
 GROUP_MAX_UV = const(1)
 GROUP_MIN_UV = const(2)
@@ -237,7 +239,7 @@ def _step_latches(t: ptr32):
     """Run every listening rule's tests and timer, and fire those that are due."""
     test = 0
     wake_us = IDLE
-    status = 0
+    status = t[HELD]
     latch = t[FIRST_LATCH]
     while latch:
         rule = t[latch + LATCH_RULE]

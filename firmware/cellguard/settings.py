@@ -73,6 +73,7 @@ class Settings:
                 self._check_order(lower, upper, strict)
         self.behaviour = part.behaviour(self)
         self.pins = part.pins + self.behaviour.pins
+        self.ntcs = ("temp0" in self.pins) + ("temp1" in self.pins)
 
     def __getitem__(self, key: str) -> "Any":
         return self._values[key]
@@ -88,6 +89,19 @@ class Settings:
         default_pf: int = self._options[capacitor].default
         fitted_pf: int = round(self._values[capacitor])
         return (default_us * fitted_pf + default_pf // 2) // default_pf
+
+    def healthy_cell_mv(self) -> int:
+        """A cell voltage at which no cell fault holds and nothing is bled."""
+        top_mv = self.ov_release_mv
+        if self.behaviour.balancing:
+            top_mv = min(top_mv, self.behaviour.balancing.level_mv)
+        return round((self.uv_release_mv + top_mv) / 2)
+
+    def check_fits(self, board: "Mapping[str, Any]") -> None:
+        if self.cells > board["max_cells"]:
+            raise SettingError(
+                f"{board['name']} measures at most {board['max_cells']} cells, not {self.cells}"
+            )
 
     def _check_order(self, lower: str, upper: str, strict: bool) -> None:
         low, high = self._values[lower], self._values[upper]

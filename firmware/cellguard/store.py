@@ -9,34 +9,62 @@ from cellguard.options import SettingError
 from cellguard.settings import Settings
 
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Mapping
 
 BOARD_FILE = "board.txt"
 SETTINGS_FILE = "settings.txt"
 FORMAT = 1
 
 
+def record(settings: Settings) -> "dict[str, Any]":
+    return {"format": FORMAT, "part": settings.part.name, "cells": settings.cells, "set": settings.changes}
+
+
 def encode(settings: Settings) -> bytes:
-    return seal(
-        {"format": FORMAT, "part": settings.part.name, "cells": settings.cells, "set": settings.changes}
-    )
+    return seal(record(settings))
+
+
+def changed(stored: "Settings | None", changes: "Mapping[str, str]") -> Settings:
+    """`part` starts afresh from that part's defaults, and an empty value brings one default back."""
+    changes = dict(changes)
+    if "part" in changes:
+        part, cells, kept = parts.find(changes.pop("part")), None, {}
+    elif stored:
+        part, cells, kept = stored.part, stored.cells, dict(stored.changes)
+    else:
+        raise SettingError("there are no settings to change, so name the part too, as in part=FH8254-A")
+    if "cells" in changes:
+        count = changes.pop("cells")
+        if count and not (count.isdigit() and len(count) < 4):
+            raise SettingError(
+                f"cells={count} is not a whole number; {part.name} watches {part.cell_counts()}"
+            )
+        cells = int(count) if count else None
+    for key, option in part.options:
+        if key in changes or option.stands_for in changes:  # r_t and hot_c are one setting
+            kept.pop(key, None)
+            kept.pop(option.stands_for, None)
+        if changes.get(key) == "":
+            del changes[key]
+    kept.update(changes)
+    return Settings(part, cells, kept)
 
 
 def decode(data: bytes) -> Settings:
     """There is no default to fall back on: one chemistry's limits would ruin another's pack."""
     try:
-        record = unseal(SETTINGS_FILE, data)
-        if record["format"] != FORMAT:
-            raise SettingError(f"{SETTINGS_FILE} has format {record['format']}; update the firmware")
-        return Settings(parts.find(record["part"]), record["cells"], record["set"])
+        saved = unseal(SETTINGS_FILE, data)
+        if saved["format"] != FORMAT:
+            raise SettingError(f"{SETTINGS_FILE} has format {saved['format']}; update the firmware")
+        return Settings(parts.find(saved["part"]), saved["cells"], saved["set"])
     except SettingError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError):
         raise SettingError(f"{SETTINGS_FILE} does not hold settings; write it again") from None
 
 
-def seal(record: "dict[str, Any]") -> bytes:
-    body = json.dumps(record).encode()
+def seal(content: "dict[str, Any]") -> bytes:
+    body = json.dumps(content).encode()
     return body + b"\n" + _checksum(body) + b"\n"
 
 

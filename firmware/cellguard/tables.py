@@ -4,6 +4,7 @@ from array import array
 
 from cellguard import engine as e
 from cellguard import faults
+from cellguard.compat import TYPE_CHECKING
 from cellguard.conditions import (
     TAPS_CONNECTED,
     Above,
@@ -19,6 +20,13 @@ from cellguard.conditions import (
 )
 from cellguard.rules import BOTH_OFF, MS, Balancing, Behaviour, Latch, Release, Trip, on_chip
 
+if TYPE_CHECKING:
+    from typing import Sequence
+
+_LEVEL_1 = {
+    faults.SHORT_CIRCUIT: faults.DISCHARGE_OC1,
+    faults.CHARGE_OC2: faults.CHARGE_OC1,
+}
 _MEASURED = flag("readings valid", e.MEASURED)
 _STALLED = flag("the guard missed the tick", e.GUARD_STALL)
 
@@ -34,10 +42,13 @@ STALL = Latch(
 )
 
 
-def build(behaviour: Behaviour, cells: int, *, tick_us: int = 0) -> "array[int]":
+def build(
+    behaviour: Behaviour, cells: int, *, tick_us: int = 0, tripped: "Sequence[str]" = ()
+) -> "array[int]":
     """The table for a chip that has just been reset.
 
     With `tick_us` it is for a board, which samples that often and has a guard for the fast trips.
+    The `tripped` faults start out latched, on every chip and as if by every cell.
     """
     balancing = behaviour.balancing
     chips = behaviour.groups or groups(cells, cells)
@@ -60,8 +71,11 @@ def build(behaviour: Behaviour, cells: int, *, tick_us: int = 0) -> "array[int]"
         t[at + e.GROUP_MAX_UV] = e.IDLE
         if behaviour.tripped_mv:
             t[at + e.GROUP_TAPS] = (1 << group.last) - (1 << group.first - 1)
+            t[at + e.GROUP_OVER_CELLS] = t[at + e.GROUP_UNDER_CELLS] = t[at + e.GROUP_TAPS]
             t[at + e.GROUP_OVER_LATCH] = builder.latch_at[group.index, faults.OVERCHARGE]
             t[at + e.GROUP_UNDER_LATCH] = builder.latch_at[group.index, faults.OVERDISCHARGE]
+    for latch in behaviour.latches:
+        builder.preset(latch, tripped)
     if behaviour.tripped_mv:
         t[e.OVER_UV], t[e.UNDER_UV] = (round(mv * 1000) for mv in behaviour.tripped_mv)
     if balancing:
@@ -78,6 +92,21 @@ def fast_level(trip: Trip) -> "tuple[int, int]":
         return e.GUARD_DISCHARGE, when.level - e.ZERO_UV
     assert isinstance(when, Not) and isinstance(when.inner, Above)
     return e.GUARD_CHARGE, when.inner.level + 1 - e.ZERO_UV
+
+
+def with_guard_faults(status: int, behaviour: Behaviour, flags: int) -> int:
+    """Add the faults that the guard has latched and the engine has yet to hear of.
+
+    Bit n of `flags` is for the slot GUARD_DISCHARGE + n.
+    """
+    if flags >> e.GUARD_STALL - e.GUARD_DISCHARGE & 1:
+        status |= faults.bit(faults.STALL)
+    for latch in behaviour.latches if flags else ():
+        for trip in latch.trips:
+            raised = trip.fast and flags >> fast_level(trip)[0] - e.GUARD_DISCHARGE & 1
+            if raised and not any(status & faults.bit(level.name) for level in latch.trips):
+                status |= faults.bit(trip.name)
+    return status
 
 
 def _wants_bleeding(chip: Group, balancing: Balancing) -> "list[Latch]":
@@ -104,6 +133,15 @@ class _Builder:
             self._chip = latch.chip
             self.table[at + e.LATCH_RULE] = self._add_rules(latch)
             self.table[at + e.LATCH_NEXT] = following
+
+    def preset(self, latch: Latch, tripped: "Sequence[str]") -> None:
+        """Level 1 stands in for a current fault that this part lacks."""
+        t, at = self.table, self.latch_at[latch.chip, latch.name]
+        for name in list(tripped) + [_LEVEL_1.get(name, "") for name in tripped]:
+            for trip in latch.trips:
+                if trip.name == name and not t[at + e.LATCH_WORD]:
+                    t[at + e.LATCH_WORD] = latch.word(trip)
+                    t[at + e.LATCH_RULE] = t[t[at + e.LATCH_RULE] + e.RULE_THEN]
 
     def _reserve(self, size: int) -> int:
         self.table += [0] * size

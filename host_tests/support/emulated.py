@@ -11,7 +11,7 @@ HANG_GPIO, STOP_TIMER_GPIO = 23, 24  # not on the Pico's header, so no board use
 # main.py as shipped, with two spare pins that run code in its main loop.
 _MAIN = f"""
 import machine
-from cellguard.rp2040.device import main
+from cellguard.rp2040.device import Device
 
 def hang(pin):
     interrupts = machine.disable_irq()
@@ -19,9 +19,10 @@ def hang(pin):
         pass
     machine.enable_irq(interrupts)
 
-device = main()
+device = Device()
 machine.Pin({HANG_GPIO}, machine.Pin.IN).irq(hang, machine.Pin.IRQ_RISING)
-machine.Pin({STOP_TIMER_GPIO}, machine.Pin.IN).irq(lambda _: device._timer.deinit(), machine.Pin.IRQ_RISING)
+timer = device.protection._timer
+machine.Pin({STOP_TIMER_GPIO}, machine.Pin.IN).irq(lambda _: timer.deinit(), machine.Pin.IRQ_RISING)
 device.run()
 """
 SABOTAGE = {"main.py": _MAIN.encode()}

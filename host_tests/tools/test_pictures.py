@@ -12,7 +12,7 @@ from vcd.reader import TokenKind, tokenize
 
 from cellguard_tools import Event, Inputs, plot
 from cellguard_tools.configure import configure
-from cellguard_tools.playback import Row
+from cellguard_tools.inputs import Row
 from cellguard_tools.trace import Trace
 from support.command import cellguard
 from support.scenarios import EXAMPLES

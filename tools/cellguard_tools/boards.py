@@ -3,13 +3,13 @@
 import tomllib
 from typing import Any
 
-from cellguard.adc import AdcFrontEnd
 from cellguard.options import SettingError
 from cellguard.settings import Settings
 from cellguard_tools import files
 from cellguard_tools.errors import BadInputError
 
 DEFAULT = "pico-adc"
+BARE = "pico-bare"
 
 Board = dict[str, Any]
 
@@ -22,13 +22,19 @@ def load_for(name: str, settings: Settings) -> Board:
     """The board, if its firmware would accept these settings."""
     board = load(name)
     try:
-        AdcFrontEnd(board, settings)
+        settings.check_fits(board)
     except SettingError as error:
-        raise BadInputError(f"{name.lower()}: {error}; use fewer, or --target host without --board") from None
+        raise BadInputError(f"{error}; use fewer, or --target host without --board") from None
     return board
 
 
 def load(name: str) -> Board:
     if name.lower() not in names():
         raise BadInputError(f"unknown board '{name}'; choose from {', '.join(names())}")
-    return tomllib.loads((files.BOARDS / name.lower() / "board.toml").read_text(encoding="utf-8"))
+    text = (files.BOARDS / name.lower() / "board.toml").read_text(encoding="utf-8")
+    return {"name": name.lower()} | tomllib.loads(text)
+
+
+def is_bare(board: Board) -> bool:
+    """Whether it takes its readings from the host."""
+    return bool(board["front_end"] == "bare_board")

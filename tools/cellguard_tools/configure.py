@@ -23,8 +23,4 @@ def configure(part: str, cells: int | None = None, changes: Mapping[str, object]
 
 
 def healthy_cell_v(settings: Settings) -> float:
-    """A cell voltage at which no cell fault holds and nothing is bled."""
-    top_mv = settings.ov_release_mv
-    if settings.behaviour.balancing:
-        top_mv = min(top_mv, settings.behaviour.balancing.level_mv)
-    return round((settings.uv_release_mv + top_mv) / 2) / 1000
+    return settings.healthy_cell_mv() / 1000

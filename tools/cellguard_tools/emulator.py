@@ -8,12 +8,18 @@ from typing import Any
 
 from rp2040py.boards import BoardSpec, FlashLayout
 from rp2040py.device import MicroPythonDevice
+from rp2040py.device.base_device import ResetCause
 from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.memory_map import FLASH_START_ADDRESS, RAM_START_ADDRESS
 
 from cellguard_tools import filesystem
 
 _PIO0_BASE = 0x50200000
+_PIO1_BASE = 0x50300000
+_VOLUME = slice(filesystem.FLASH_OFFSET, filesystem.FLASH_OFFSET + filesystem.BLOCKS * filesystem.BLOCK_BYTES)
+_FLASH_WRITES = {0x02: "program", 0x20: "erase", 0xD8: "erase"}
+_FLASH_READ_STATUS = 0x05
+_FLASH_BUSY = 1
 _CYCLE_NS = 8
 _USB_CONTROL_ENDPOINT = 0
 _IDLE_PACE_NS = 125_000
@@ -22,15 +28,16 @@ _PWM_ENABLE = 1
 
 
 class Pico:
-    """A Pico just out of reset, with `image` and the filesystem `volume` in its flash."""
+    """A Pico just out of reset, with `image` and any filesystem `volume` in its flash."""
 
-    def __init__(self, image: Path, volume: bytes) -> None:
+    def __init__(self, image: Path, volume: bytes | None) -> None:
         layout = FlashLayout(filesystem.FLASH_OFFSET, filesystem.BLOCKS, filesystem.BLOCK_BYTES)
         self._device = MicroPythonDevice(board=BoardSpec(image=str(image), layout=layout))
         self._mcu: Any = self._device.mcu
         self._simulator = self._device.simulator
         self._clock = self._simulator.clock
-        self._mcu.flash[filesystem.FLASH_OFFSET : filesystem.FLASH_OFFSET + len(volume)] = volume
+        if volume is not None:
+            self._mcu.flash[_VOLUME] = volume
         self._mcu.core.pc = FLASH_START_ADDRESS
 
         self.serial_output = bytearray()
@@ -39,13 +46,20 @@ class Pico:
         self._answer_usb_read: Any = self._mcu.usb_ctrl.on_endpoint_read
         self._mcu.usb_ctrl.on_endpoint_read = self._on_usb_read
         self._held_usb_read: tuple[int, int] | None = None
-        self.on_reset(self._forget_usb_read)
+        usb: Any = self._mcu.usb_ctrl
+        self._finish_usb_transfer = usb._indicate_buffer_ready
+        usb._indicate_buffer_ready = self._on_usb_transfer
+        self._unread_endpoints: list[int] | None = None
+        self._reset_callbacks: list[Callable[[], None]] = [self._forget_usb_transfers]
+        self._mcu.watchdog.on_watchdog_trigger = lambda: self._reset(ResetCause.WATCHDOG)
 
         self._deadline = self._clock.create_alarm(self.stop)
         self._pacer = self._clock.create_alarm(self._pace)
         self._pio0 = _WatchedBlock(self._mcu.pio[0])
         bus: Any = self._mcu.peripherals
         bus[_PIO0_BASE >> 12] = self._pio0
+        bus[_PIO1_BASE >> 12] = _WatchedBlock(self._mcu.pio[1], self._pace)
+        self._machines = [*self._mcu.pio[0].machines, *self._mcu.pio[1].machines]
         self._pace()
         # PWM is only ever filtered here, so spare the emulator its edges.
         for channel in self._mcu.pwm.channels:
@@ -85,7 +99,7 @@ class Pico:
         # While the CPU sleeps, the emulator steps each state machine once per alarm,
         # so keep an alarm going at the rate of the fastest one that is running.
         period_ns = _IDLE_PACE_NS
-        for machine in self._mcu.pio[0].machines:
+        for machine in self._machines:
             if machine.enabled and not machine.waiting:
                 period_ns = min(period_ns, machine.clock_div_int * _CYCLE_NS)
         self._pacer.schedule(period_ns)
@@ -126,14 +140,30 @@ class Pico:
         pwm.write_uint32 = written
 
     def on_reset(self, callback: Callable[[], None]) -> None:
-        """A watchdog reset lets go of every pin without an edge."""
-        reset = self._mcu.watchdog.on_watchdog_trigger
+        """A reset lets go of every pin without an edge."""
+        self._reset_callbacks.append(callback)
 
-        def triggered() -> None:
-            reset()
+    def cycle_power(self) -> None:
+        self._reset(ResetCause.POWER_ON)
+
+    def _reset(self, cause: ResetCause) -> None:
+        self._device.hard_reset(cause=cause)
+        for callback in self._reset_callbacks:
             callback()
 
-        self._mcu.watchdog.on_watchdog_trigger = triggered
+    def loop_back(self, gpio: int) -> None:
+        """Let the chip read a pin that it drives itself, which the emulator leaves out."""
+        pin = self._mcu.gpio[gpio]
+
+        def follow() -> None:
+            if pin.output_enable:
+                pin.set_input_value(self.is_high(gpio))
+            else:
+                pin.release_input()
+            self._pace()
+
+        self.on_edge(gpio, follow)
+        self.on_reset(follow)
 
     def on_adc_sample(self, sample: Callable[[int], int]) -> None:
         """`sample` gives the code for an ADC input, at the start of each conversion."""
@@ -149,6 +179,33 @@ class Pico:
     def stall_adc(self) -> None:
         """From now on, no conversion finishes."""
         self._mcu.adc.on_adc_read = lambda adc_input: None
+
+    # Flash
+
+    def volume(self) -> bytes:
+        return bytes(self._mcu.flash[_VOLUME])
+
+    def on_flash_write(self, callback: Callable[[str], float]) -> None:
+        """Called after each `erase` or `program`. It returns for how many ns the flash stays busy."""
+        ssi = self._mcu.ssi
+        apply, shift, ready_ns = ssi._apply_command, ssi._shift_byte, 0.0
+
+        def applied() -> None:
+            nonlocal ready_ns
+            kind = _FLASH_WRITES.get(ssi._tx_buffer[0]) if ssi._tx_buffer else None
+            apply()
+            if kind:
+                ready_ns = self.now_ns + callback(kind)
+
+        def shifted(byte: int) -> int:
+            answer: int = shift(byte)
+            return (
+                answer | _FLASH_BUSY
+                if ssi._tx_buffer[0] == _FLASH_READ_STATUS and self.now_ns < ready_ns
+                else answer
+            )
+
+        ssi._apply_command, ssi._shift_byte = applied, shifted
 
     # What a debug probe can see
 
@@ -201,8 +258,28 @@ class Pico:
                 return
         self._answer_usb_read(endpoint, size_bytes)
 
-    def _forget_usb_read(self) -> None:
-        self._held_usb_read = None
+    @property
+    def unsent_bytes(self) -> int:
+        return len(self._unsent)
+
+    def host_reads(self, reads: bool) -> None:
+        """A host that does not read leaves the chip's packet unacknowledged."""
+        waiting = self._unread_endpoints or []
+        self._unread_endpoints = None if reads else waiting
+        for endpoint in waiting if reads else ():
+            self._finish_usb_transfer(endpoint, False)
+
+    def set_port_open(self, is_open: bool) -> None:
+        self._device.cdc.set_control_lines(dtr=is_open, rts=is_open)
+
+    def _on_usb_transfer(self, endpoint: int, to_chip: bool) -> None:
+        if self._unread_endpoints is None or to_chip or endpoint == _USB_CONTROL_ENDPOINT:
+            self._finish_usb_transfer(endpoint, to_chip)
+        else:
+            self._unread_endpoints.append(endpoint)
+
+    def _forget_usb_transfers(self) -> None:
+        self._held_usb_read = self._unread_endpoints = None
 
     def run_until_printed(self, ending: bytes, limit_ms: int) -> bytes:
         """Run until the serial output ends so, and take that output."""
@@ -219,12 +296,13 @@ class Pico:
 class _WatchedBlock:
     """Stands on the bus in front of a peripheral and reports the CPU's writes."""
 
-    def __init__(self, peripheral: Any) -> None:
-        self._peripheral = peripheral
+    def __init__(self, peripheral: Any, on_any_write: Callable[[], None] = lambda: None) -> None:
+        self._peripheral, self._on_any_write = peripheral, on_any_write
         self.read_uint32 = peripheral.read_uint32
         self.on_write: dict[int, list[Callable[[], None]]] = {}
 
     def write_uint32_atomic(self, offset: int, value: int, atomic_type: int) -> None:
         self._peripheral.write_uint32_atomic(offset, value, atomic_type)
+        self._on_any_write()
         for callback in self.on_write.get(offset, ()):
             callback()

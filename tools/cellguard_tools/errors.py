@@ -15,3 +15,9 @@ class UnavailableError(CellguardError):
     """The target or board cannot be reached or started."""
 
     exit_status = 3
+
+
+class CheckFailedError(CellguardError):
+    """The board answers, but is not as it should be."""
+
+    exit_status = 1

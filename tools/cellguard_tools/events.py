@@ -3,9 +3,9 @@
 import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from cellguard import engine, faults
+from cellguard import report
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,7 @@ def decode(t_us: int, status: int, bleeding: int, effects: int) -> Event:
     return Event(t_us, **_fields(status, bleeding, effects))
 
 
-@functools.lru_cache(maxsize=256)  # balancing repeats a few states 22 times a second
-def _fields(status: int, bleeding: int, effects: int) -> dict[str, Any]:
-    return {
-        "co": not status & engine.CO_OFF,
-        "do": not status & engine.DO_OFF,
-        "faults": tuple(faults.names_in(status)),
-        "balance": tuple(cell + 1 for cell in range(bleeding.bit_length()) if bleeding >> cell & 1),
-        "sleep": bool(status & engine.ASLEEP),
-        "vm_pull": "up" if status & engine.VM_UP else "down" if status & engine.VM_DOWN else None,
-        "dout": not status & engine.DOUT_LOW if effects & engine.DOUT_LOW else None,
-        "balo": not status & engine.BALO_LOW if effects & engine.BALO_LOW else None,
-        "bali": bool(status & engine.BALI_HIGH) if effects & engine.BALI_HIGH else None,
-    }
+_fields = functools.lru_cache(maxsize=256)(report.outputs)  # balancing repeats a few states for hours
 
 
 def changes(events: Iterable[Event], before: Event | None = None) -> Iterator[Event]:

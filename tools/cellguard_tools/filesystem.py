@@ -47,10 +47,26 @@ def _compile(path: str, source: bytes) -> bytes:
         return output.read_bytes()
 
 
-def image(contents: Mapping[str, bytes]) -> bytes:
-    volume = littlefs.LittleFS(
-        block_size=BLOCK_BYTES, block_count=BLOCKS, prog_size=256, disk_version=0x20000
+def read(image: bytes, path: str) -> bytes | None:
+    """None if the image has no such file, or no filesystem."""
+    volume = _volume(mount=False)
+    volume.context.buffer = bytearray(image)
+    try:
+        volume.mount()
+        with volume.open(path, "rb") as file:
+            return bytes(file.read())
+    except (littlefs.LittleFSError, OSError):
+        return None
+
+
+def _volume(*, mount: bool = True) -> littlefs.LittleFS:
+    return littlefs.LittleFS(
+        block_size=BLOCK_BYTES, block_count=BLOCKS, prog_size=256, disk_version=0x20000, mount=mount
     )
+
+
+def image(contents: Mapping[str, bytes]) -> bytes:
+    volume = _volume()
     for path, data in contents.items():
         if folder := posixpath.dirname(path):
             volume.makedirs(folder, exist_ok=True)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from cellguard_tools.errors import BadInputError
 
@@ -64,6 +64,13 @@ class Inputs:
                 raise BadInputError(f"there is no input '{name}'; the inputs are {known}")
             cells_v[int(cell[1]) - 1] = changes.pop(name)
         return replace(self, cells_v=tuple(cells_v), **changes)
+
+
+class Row(NamedTuple):
+    """`inputs` hold from `t_us` until the next row."""
+
+    t_us: int
+    inputs: Inputs
 
 
 _FIELDS = [field.name for field in fields(Inputs)]

@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter
 from cellguard.conditions import SENSE, TEMP0, TEMP1
 from cellguard_tools.describe import trip_levels
 from cellguard_tools.events import Event
-from cellguard_tools.playback import Row
+from cellguard_tools.inputs import Row
 from cellguard_tools.trace import Trace
 
 _WIDTH_IN = 11

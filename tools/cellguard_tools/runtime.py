@@ -46,6 +46,15 @@ def require_image() -> Path:
     return path
 
 
+def require_uf2(path: Path) -> Path:
+    try:
+        if _is_uf2(_read(path)):
+            return path
+    except OSError as error:
+        raise BadInputError(f"cannot read {path}: {error.strerror}") from None
+    raise BadInputError(f"{path} is not a UF2 image; `cellguard build` makes one")
+
+
 def is_stock(data: bytes) -> bool:
     return hashlib.sha256(data).hexdigest() == SHA256
 

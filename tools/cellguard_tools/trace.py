@@ -8,8 +8,8 @@ from typing import NamedTuple
 from cellguard import faults
 from cellguard.settings import Settings
 from cellguard_tools.events import Event
+from cellguard_tools.inputs import Row
 from cellguard_tools.models import terminals
-from cellguard_tools.playback import Row
 
 
 class Note(NamedTuple):

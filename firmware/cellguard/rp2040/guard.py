@@ -12,7 +12,7 @@ from cellguard.rp2040 import guard_pio
 if TYPE_CHECKING:
     from typing import Any
 
-    from cellguard.rules import Behaviour, Trip
+    from cellguard.rules import Behaviour
 
 # State machine n raises flag 4 + n.
 _DISCHARGE_SM = const(0)
@@ -38,39 +38,78 @@ _PULL = const(0x80A0)
 _SET_Y = const(0xE040)
 _FILL_Y = const(0xA04B)  # mov y, ~null
 
+_NAMES = ("discharge", "charge")  # of the first two state machines
+_CROSSED_UV = const(100_000)  # how far past zero a level goes to test its comparator
+
 # The plan: addresses in the engine's table, and the flags that this tick has seen.
 _FLAG_SLOTS = const(0)
 _CO_SLOT = const(1)
 _DO_SLOT = const(2)
-_SEEN = const(3)
+_HELD_SLOT = const(3)
+_SEEN = const(4)
+_BOTH_OFF = const(0b11)
+
+
+def _fast_trips(behaviour: "Behaviour") -> "list[tuple[int, int, int, int]]":
+    """Each one's state machine, sense level, delay and effects."""
+    found = []
+    for latch in behaviour.latches:
+        for trip in latch.trips:
+            if trip.fast:
+                slot, level_uv = tables.fast_level(trip)
+                found.append((slot - engine.GUARD_DISCHARGE, level_uv, trip.delay_us, latch.effects))
+    return found
+
+
+def watchers_used(behaviour: "Behaviour") -> int:
+    """A mask of state machines."""
+    return sum(1 << trip[0] for trip in _fast_trips(behaviour))
 
 
 class Guard:
-    """Sets the comparators' levels. Once they have settled, `arm` takes over the pins."""
+    """Sets the comparators' levels. `settling_ms` later, `arm` takes over the pins."""
 
     def __init__(self, board: "dict[str, Any]", behaviour: "Behaviour", table_address: int) -> None:
-        self._board = board
-        self._co, self._do = Pin(board["pins"]["co"]), Pin(board["pins"]["do"])
-        self._watches = [
-            self._prepare(trip, latch.effects)
-            for latch in behaviour.latches
-            for trip in latch.trips
-            if trip.fast
-        ]
-        slots = (engine.GUARD_DISCHARGE, engine.CO_ON, engine.DO_ON)
+        self._board, pins = board, board["pins"]
+        self._co, self._do = Pin(pins["co"]), Pin(pins["do"])
+        self.settling_ms: int = board["sense"]["level_settling_ms"] if "sense" in board else 0
+        self._watches = []
+        self._levels = {}
+        for number, level_uv, delay_us, effects in _fast_trips(behaviour):
+            name = _NAMES[number]
+            if name + "_level" in pins:
+                pwm = PWM(Pin(pins[name + "_level"]), freq=_LEVEL_HZ, duty_u16=self._duty(level_uv))
+                self._levels[name] = pwm, level_uv
+            comparator = Pin(pins[name + "_comparator"], Pin.IN, Pin.PULL_UP)  # a missing one trips
+            self._watches.append(
+                (number, comparator, self._co if effects & engine.CO_OFF else self._do, delay_us)
+            )
+        slots = (engine.GUARD_DISCHARGE, engine.CO_ON, engine.DO_ON, engine.HELD)
         self.plan = array("I", [table_address + 4 * slot for slot in slots] + [0])
 
-    def _prepare(self, trip: "Trip", effects: int) -> "tuple[int, Pin, Pin, int]":
-        slot, level_uv = tables.fast_level(trip)
-        name, number = (
-            ("discharge", _DISCHARGE_SM) if slot == engine.GUARD_DISCHARGE else ("charge", _CHARGE_SM)
-        )
-        pins, sense = self._board["pins"], self._board["sense"]
+    def _duty(self, level_uv: int) -> int:
+        sense = self._board["sense"]
         level_mv = sense["zero_mv"] + sense["gain"] * level_uv / 1000
-        duty = round(65535 * level_mv / self._board["adc"]["reference_mv"])
-        PWM(Pin(pins[name + "_level"]), freq=_LEVEL_HZ, duty_u16=duty)
-        comparator = Pin(pins[name + "_comparator"], Pin.IN, Pin.PULL_UP)  # a missing one trips
-        return number, comparator, self._co if effects & engine.CO_OFF else self._do, trip.delay_us
+        duty: int = round(65535 * level_mv / self._board["adc"]["reference_mv"])
+        return duty
+
+    def comparators(self) -> "dict[str, bool]":
+        return {_NAMES[watch[0]]: bool(watch[1].value()) for watch in self._watches}
+
+    def adjustable(self) -> "list[str]":
+        return [name for name in _NAMES if name in self._levels]
+
+    def cross_level(self, name: str, crossed: bool) -> None:
+        """Move a level to the far side of zero, which can only trip the guard, or back."""
+        pwm, level_uv = self._levels[name]
+        far_side_uv = -_CROSSED_UV if level_uv > 0 else _CROSSED_UV
+        pwm.duty_u16(self._duty(far_side_uv if crossed else level_uv))
+
+    def has_seen_stall(self) -> bool:
+        return bool(_flags() >> _FIRST_FLAG + _STALL_SM & 1)
+
+    def disarm(self) -> None:
+        mem32[_PIO0_PAGE << 12] = 0
 
     def arm(self) -> None:
         """Both FETs stay off until the first command."""
@@ -99,6 +138,18 @@ class Guard:
 
 
 @micropython.viper
+def _flags() -> int:
+    flags: int = ptr32(int(_PIO0_PAGE) << 12)[_FLAGS]
+    return flags
+
+
+@micropython.viper
+def heartbeat():
+    """For a tick that does not step the engine."""
+    ptr32(int(_PIO0_PAGE) << 12)[_STALL_INSTR] = _SET_Y | _STALL_CYCLES
+
+
+@micropython.viper
 def read(p: ptr32):
     """Tell the engine which watchers have tripped."""
     flags = ptr32(int(_PIO0_PAGE) << 12)[_FLAGS]
@@ -117,7 +168,8 @@ def drive(p: ptr32):
     acknowledges the second or third flag always has both FETs off.
     """
     pio = ptr32(int(_PIO0_PAGE) << 12)
-    pio[_STALL_INSTR] = _SET_Y | _STALL_CYCLES
+    held_off = ptr32(p[_HELD_SLOT])[0] & _BOTH_OFF == _BOTH_OFF  # for the flash, which will stop the tick
+    pio[_STALL_INSTR] = _FILL_Y if held_off else _SET_Y | _STALL_CYCLES
     pio[_DRIVER_FIFO] = ptr32(p[_CO_SLOT])[0] | ptr32(p[_DO_SLOT])[0] << 1
     if p[_SEEN]:
         pio[_FLAGS] = p[_SEEN]

@@ -57,7 +57,7 @@ def set_up(board: "dict[str, Any]", settings: "Settings", table_address: int) ->
     plan = [0] * _FIRST_PIN
     plan[_TABLE_ADDRESS] = table_address
     for name, slot, pull in _INPUTS:
-        if name in settings.pins:
+        if name in settings.pins and name in pins:
             Pin(pins[name], Pin.IN, pull)
             plan += [pins[name], slot, 0]
     plan[_INPUTS_END] = len(plan)

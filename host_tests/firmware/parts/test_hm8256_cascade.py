@@ -27,7 +27,7 @@ def test_other_counts_are_refused(cells):
 
 @pytest.mark.parametrize("rig", [{"board": "pico-adc"}, {"target": "rp2040"}])
 def test_a_board_refuses_more_cells_than_it_can_measure(rig):
-    with pytest.raises(BadInputError, match="pico-adc: the board measures at most 10 cells, not 11"):
+    with pytest.raises(BadInputError, match="pico-adc measures at most 10 cells, not 11"):
         open_target(PART, cells=11, **rig)
 
 

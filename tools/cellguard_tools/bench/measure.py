@@ -13,7 +13,8 @@ from cellguard_tools.bench.probes import EngineRecorder, InterruptProbe
 from cellguard_tools.boards import Board
 from cellguard_tools.emulator import Pico
 from cellguard_tools.events import Event
-from cellguard_tools.playback import Row, play
+from cellguard_tools.inputs import Row
+from cellguard_tools.playback import play
 from cellguard_tools.targets.rp2040 import Rp2040Target
 
 _PROMPT = b">>> "

@@ -4,8 +4,9 @@ from array import array
 
 from cellguard import engine, tables
 from cellguard.settings import Settings
+from cellguard_tools.emulated_board import GUARD_COMMAND_REGISTER
 from cellguard_tools.emulator import Pico
-from cellguard_tools.targets.rp2040 import GUARD_COMMAND_REGISTER, Rp2040Target
+from cellguard_tools.targets.rp2040 import Rp2040Target
 
 _TIMER_EXCEPTION = 16 + 3  # MicroPython's timers use alarm 3
 _POLL_NS = 200

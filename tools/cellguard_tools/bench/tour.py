@@ -7,8 +7,7 @@ from cellguard.options import Capacitor
 from cellguard.rules import MS
 from cellguard.settings import Settings
 from cellguard_tools.configure import healthy_cell_v
-from cellguard_tools.inputs import Inputs
-from cellguard_tools.playback import Row
+from cellguard_tools.inputs import Inputs, Row
 
 _MARGIN_US = 5 * MS
 _CURRENT_LEVELS = (

@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from cellguard_tools.cli import bench, conform, parts, run, runtime, simulate
+from cellguard_tools.cli import (
+    bench,
+    config,
+    conform,
+    emulate,
+    inspect,
+    install,
+    parts,
+    run,
+    runtime,
+    simulate,
+)
 from cellguard_tools.cli.console import tell
 from cellguard_tools.errors import CellguardError
 
@@ -24,6 +35,14 @@ app.command()(simulate.simulate)
 app.command()(conform.conform)
 app.command()(bench.bench)
 app.add_typer(runtime.app, name="runtime")
+app.command()(install.build)
+app.command()(install.flash)
+app.command()(emulate.emulate)
+app.command()(inspect.status)
+app.command()(inspect.monitor)
+app.command()(inspect.log)
+app.command()(inspect.selftest)
+app.add_typer(config.app, name="config")
 
 
 def _print_version(asked: bool) -> None:

@@ -35,6 +35,8 @@ def bench(
 
     if target.lower() != "rp2040":
         raise BadInputError(f"bench measures the emulated RP2040, not '{target}'; leave --target out")
+    if board.lower() == boards.BARE:
+        raise BadInputError(f"{boards.BARE} has no front end to measure; choose another --board")
     settings = configure(part, *options.parse(cells, changes))
     with console.progress("Measuring") as show_progress:
         figures = asdict(measure(settings, boards.load_for(board, settings), show_progress))

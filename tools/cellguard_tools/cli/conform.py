@@ -23,6 +23,7 @@ def conform(
     ] = False,
     target: options.Target = "host",
     board: options.Board = None,
+    port: options.Port = None,
     gain_error: options.GainError = 0,
     as_json: options.Json = False,
     report: Annotated[
@@ -33,7 +34,7 @@ def conform(
     from cellguard_tools.conform import output
     from cellguard_tools.conform.judge import Findings, examine
 
-    rig = Rig(target, board, gain_error)
+    rig = Rig(target, board, gain_error, port)
     subjects = _subjects(part, *options.parse(cells, changes))
     destinations.check(report, "--report", (".html", ".htm"))
     everything: list[Findings] = []

@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.text import Text
 
+from cellguard_tools.errors import CheckFailedError
+
 
 def output() -> Console:
     """Wide where it is not a terminal, so that a piped table is not wrapped."""
@@ -30,6 +32,22 @@ def print_styled(lines: Iterable[Text]) -> None:
 def tell(message: str) -> None:
     """A message may quote a user's file, so nothing in it may act on the terminal."""
     print("".join(char if char.isprintable() else ascii(char)[1:-1] for char in message), file=sys.stderr)
+
+
+def agrees(question: str) -> bool:
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline() if sys.stdin else ""
+    if not answer.endswith("\n") or not sys.stdin.isatty():
+        print(file=sys.stderr)
+    return answer.strip().lower() in ("y", "yes")
+
+
+def warn_of_fets(warning: str, *, yes: bool) -> None:
+    """At a terminal, also wait for a yes."""
+    if yes or not (sys.stdin and sys.stdin.isatty()):
+        tell(warning)
+    elif not agrees(f"{warning} Go ahead?"):
+        raise CheckFailedError("nothing was saved")
 
 
 @contextlib.contextmanager

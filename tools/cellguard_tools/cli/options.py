@@ -23,6 +23,11 @@ GainError = Annotated[
     float, typer.Option("--gain-error", metavar="PERCENT", help="Mis-scale every cell input by this much.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Port = Annotated[
+    str | None,
+    typer.Option("--port", metavar="PORT", help="The board's serial port, if there is not just one."),
+]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before switching a FET.")]
 AllPins = Annotated[bool, typer.Option("--all-pins", help="Add the other output pins to the JSON.")]
 Plot = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the run, as PNG or SVG.")

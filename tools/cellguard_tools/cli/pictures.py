@@ -6,7 +6,7 @@ from pathlib import Path
 from cellguard.settings import Settings
 from cellguard_tools import destinations
 from cellguard_tools.events import Event
-from cellguard_tools.playback import Row
+from cellguard_tools.inputs import Row
 from cellguard_tools.trace import Note, Trace
 
 

@@ -29,6 +29,7 @@ def run(
     changes: options.Changes = None,
     target: options.Target = "host",
     board: options.Board = None,
+    port: options.Port = None,
     gain_error: options.GainError = 0,
     as_json: options.Json = False,
     all_pins: options.AllPins = False,
@@ -38,7 +39,7 @@ def run(
     """Apply a stimulus file to the pins and report what the outputs did."""
     if part is None:
         raise BadInputError("run needs a part, such as --part FH8254-A; `cellguard parts` lists them")
-    rig, pictures = Rig(target, board, gain_error), Pictures(plot, vcd)
+    rig, pictures = Rig(target, board, gain_error, port), Pictures(plot, vcd)
     cells, others = options.parse(cells, changes)
     settings = configure(part, cells, others)
     source = stimulus.read(file, cells=settings.cells, shunt_mohm=settings.shunt_mohm)
@@ -57,7 +58,7 @@ def run(
     end_us = source.rows[-1].t_us
     heading = f"{settings.part.name}, {settings.cells} cells, on {rig}"
     with (
-        console.progress("Emulating", wanted=not rig.virtual) as show_progress,
+        console.progress("Playing", wanted=not rig.virtual) as show_progress,
         rig.start(settings, source.rows[0].inputs) as protector,
     ):
         events = pictures.keeping(play(protector, source.rows, lambda t_us: show_progress(t_us / end_us)))

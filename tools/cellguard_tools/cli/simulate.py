@@ -8,7 +8,7 @@ import typer
 from cellguard_tools import report
 from cellguard_tools.cli import console, options
 from cellguard_tools.cli.pictures import Pictures
-from cellguard_tools.playback import Row
+from cellguard_tools.inputs import Row
 from cellguard_tools.simulate import loop, reader
 from cellguard_tools.targets import Rig
 from cellguard_tools.trace import Note
@@ -23,6 +23,7 @@ def simulate(
     changes: options.Changes = None,
     target: options.Target = "host",
     board: options.Board = None,
+    port: options.Port = None,
     gain_error: options.GainError = 0,
     as_json: options.Json = False,
     all_pins: options.AllPins = False,
@@ -30,7 +31,7 @@ def simulate(
     vcd: options.Vcd = None,
 ) -> None:
     """Close the loop: a pack, its FETs, a load and a charger react to the outputs."""
-    rig, pictures = Rig(target, board, gain_error), Pictures(plot, vcd)
+    rig, pictures = Rig(target, board, gain_error, port), Pictures(plot, vcd)
     scenario = reader.read(file, part, *options.parse(cells, changes))
     settings, end_us = scenario.settings, scenario.steps[-1].end_us
     rig.board(settings)  # refuses too many cells before anything is printed

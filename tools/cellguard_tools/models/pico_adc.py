@@ -57,11 +57,6 @@ class PicoAdcModel:
             amplifier_mv < charge_duty * self._reference_mv,
         )
 
-    def bleeders(self, lines: int, *, even: bool) -> int:
-        """The mask of cells that the gates bleed, from the mask of their shared lines."""
-        count = len(self._board["pins"]["bleeders"])
-        return sum(1 << cell for cell in range(int(even), 2 * count, 2) if lines >> cell % count & 1)
-
     def _ntc_mv(self, celsius: float | None) -> float:
         if celsius is None or self._ntc is None:
             return self._reference_mv

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cellguard_tools import events
 from cellguard_tools.events import Event
-from cellguard_tools.playback import Row
+from cellguard_tools.inputs import Row
 from cellguard_tools.simulate.plant import Plant
 from cellguard_tools.simulate.scenario import Scenario
 from cellguard_tools.targets import Rig

@@ -1,21 +1,17 @@
 """Reads a scenario file. docs/simulation.md has the format."""
 
-import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-from cellguard import parts
 from cellguard.settings import Settings
-from cellguard_tools import text_files
+from cellguard_tools import toml_files
 from cellguard_tools.configure import configure, find_part
 from cellguard_tools.errors import BadInputError
 from cellguard_tools.simulate.cells import CHEMISTRIES, Cell, Curve
-from cellguard_tools.simulate.keys import Keys
 from cellguard_tools.simulate.scenario import Charger, Load, Pack, Scenario, Step
+from cellguard_tools.toml_files import Keys
 
 FORMAT = 1
 
@@ -50,7 +46,7 @@ _HOMES = (
     dict.fromkeys(_TOP_KEYS, "move it to the top of the file")
     | dict.fromkeys(_PACK_KEYS, "move it under [pack]")
     | dict.fromkeys(_STEP_KEYS, "move it under [[step]]")
-    | {key: "move it under [settings]" for part in parts.every() for key, _ in part.options}
+    | toml_files.homes()
     | {
         "soc": "write charge_percent, under [pack]",
         "temp_c": "move it under [pack], or write ambient_c in a step",
@@ -63,32 +59,13 @@ def read(
 ) -> Scenario:
     """`part`, `cells` and `changes` override the file's."""
     try:
-        document = _parse(text_files.read(path, "TOML"))
-        if (version := document.get("format", FORMAT)) != FORMAT:
-            raise BadInputError(f"format is {version!r}, and this Cellguard reads {FORMAT}; update Cellguard")
-        top = Keys(document, "", _TOP_KEYS, _HOMES)
+        top = Keys(toml_files.load(path, FORMAT), "", _TOP_KEYS, _HOMES)
         pack_keys = Keys(top.get("pack", {}), "[pack]", _PACK_KEYS, _HOMES)
         settings = _settings(top, pack_keys, part, cells, changes or {})
         pack = _pack(pack_keys, settings.cells)
         return Scenario(top.text("title", path.stem), settings, pack, _steps(top, pack, settings))
     except BadInputError as error:
         raise BadInputError(f"{path}: {error}") from None
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise BadInputError("its brackets nest too deeply; it is not a scenario") from None
-    except ValueError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        quoted = (text.split("\n")[int(line[1]) - 1] if line else text.rstrip().rpartition("\n")[2]).strip()
-        if "\N{REPLACEMENT CHARACTER}" in quoted:
-            raise BadInputError(f"`{quoted[:60]}` is in a legacy code page; save the file as UTF-8") from None
-        raise BadInputError(
-            f"not valid TOML at `{quoted[:60]}`: {error}; write each key once as key = 1.5 or "
-            'key = "text", and start each step with [[step]]'
-        ) from None
 
 
 def _settings(

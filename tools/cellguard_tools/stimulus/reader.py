@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cellguard_tools.errors import BadInputError
-from cellguard_tools.inputs import Inputs
-from cellguard_tools.playback import Row
+from cellguard_tools.inputs import Inputs, Row
 from cellguard_tools.stimulus import columns, table
 from cellguard_tools.stimulus.columns import Column
 
@@ -50,6 +49,23 @@ def read(path: Path, *, cells: int, shunt_mohm: float) -> Stimulus:
     return Stimulus(rows, {column.name: column.title for column in known}, ignored)
 
 
+def with_fields(inputs: Inputs, pairs: list[str], shunt_mohm: float) -> Inputs:
+    """`inputs` after a row that is given as COLUMN=VALUE pairs."""
+    titles, texts = ([pair.partition("=")[side].strip() for pair in pairs] for side in (0, 2))
+    known, ignored = columns.identify(["time_s", *titles])
+    if ignored or not all(titles + texts):
+        raise BadInputError(f"an input is a stimulus column and its value, such as cell2_v=4.4; not {pairs}")
+    values = _values(["0", *texts], known, len(pairs) + 1, first=False)
+    del values["time_us"]
+    return _changed(inputs, values, shunt_mohm)
+
+
+def _changed(inputs: Inputs, values: dict[str, Any], shunt_mohm: float) -> Inputs:
+    if "current_a" in values:
+        values["sense_mv"] = values.pop("current_a") * shunt_mohm
+    return inputs.changed(**values)
+
+
 def _rows(source: table.Table, known: list[Column], cells: int, shunt_mohm: float) -> Iterator[Row]:
     lines = list(source.rows)
     _check_commas(lines, known)
@@ -65,9 +81,7 @@ def _rows(source: table.Table, known: list[Column], cells: int, shunt_mohm: floa
                 raise BadInputError("the time goes back; put the rows in order")
             if not time_us - start_us <= _LONGEST_RUN_US:
                 raise BadInputError("the time is over ten years after the first row; check its unit")
-            if "current_a" in values:
-                values["sense_mv"] = values.pop("current_a") * shunt_mohm
-            inputs = inputs.changed(**values)
+            inputs = _changed(inputs, values, shunt_mohm)
         except BadInputError as error:
             raise BadInputError(f"line {line}: {error}") from None
         yield Row(round(time_us - start_us), inputs)

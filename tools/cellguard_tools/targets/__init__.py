@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from cellguard.settings import Settings
 from cellguard_tools import boards
+from cellguard_tools.board.link import Link, SerialLink
 from cellguard_tools.configure import configure, healthy_cell_v
 from cellguard_tools.errors import BadInputError
 from cellguard_tools.inputs import Inputs
@@ -12,7 +13,7 @@ from cellguard_tools.targets.base import Target, cell_count
 
 __all__ = ["NAMES", "Rig", "Target", "open_target"]
 
-NAMES = ("host", "micropython", "rp2040")
+NAMES = ("host", "micropython", "rp2040", "serial")
 _WORST_GAIN_ERROR_PERCENT = 50
 
 
@@ -24,12 +25,15 @@ def open_target(
     target: str = "host",
     board: str | None = None,
     inputs: Inputs | None = None,
+    port: str | None = None,
 ) -> Target:
     """Start the firmware as `part` with `inputs` applied, by default a healthy pack at rest."""
     if cells is None and inputs is not None:
         cells = cell_count(inputs)
     checked = configure(part, cells, settings)
-    return Rig(target, board).start(checked, inputs or Inputs((healthy_cell_v(checked),) * checked.cells))
+    return Rig(target, board, port=port).start(
+        checked, inputs or Inputs((healthy_cell_v(checked),) * checked.cells)
+    )
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Rig:
     target: str = "host"
     board_name: str | None = None
     gain_error_percent: float = 0
+    port: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "target", self.target.lower())
@@ -49,19 +54,30 @@ class Rig:
                 f"--gain-error takes -{_WORST_GAIN_ERROR_PERCENT} to {_WORST_GAIN_ERROR_PERCENT} percent, "
                 f"not {self.gain_error_percent:g}"
             )
+        serial = self.target == "serial"
+        if self.port and not serial:
+            raise BadInputError(f"a port is for the target serial, not {self.target}; add --target serial")
         if self.board_name is None and not self.virtual:
-            object.__setattr__(self, "board_name", boards.DEFAULT)
+            object.__setattr__(self, "board_name", boards.BARE if serial else boards.DEFAULT)
+        if serial and str(self.board_name).lower() != boards.BARE:
+            raise BadInputError(f"the target serial is always {boards.BARE}; leave --board out")
 
     @property
     def virtual(self) -> bool:
         """Whether time costs nothing."""
-        return self.target != "rp2040"
+        return self.target in ("host", "micropython")
 
     def board(self, settings: Settings) -> boards.Board | None:
         return None if self.board_name is None else boards.load_for(self.board_name, settings)
 
     def start(self, settings: Settings, inputs: Inputs) -> Target:
         board, cell_gain = self.board(settings), 1 + self.gain_error_percent / 100
+        if board and boards.is_bare(board):
+            if not self.virtual:
+                from cellguard_tools.targets.bare import BareTarget
+
+                return BareTarget(settings, self._link(board, settings), inputs, cell_gain)
+            board = None  # it has no front end to model
         # Imported here so that a run on the host does not load the emulator.
         if self.target == "host":
             from cellguard_tools.targets.host import HostTarget
@@ -75,6 +91,13 @@ class Rig:
 
         assert board is not None
         return Rp2040Target(settings, board, inputs, cell_gain)
+
+    def _link(self, board: boards.Board, settings: Settings) -> Link:
+        if self.target == "serial":
+            return SerialLink(self.port)
+        from cellguard_tools.board.emulated_link import boot
+
+        return boot(board, settings)
 
     def __str__(self) -> str:
         text = self.target + (f" with {self.board_name.lower()}" if self.board_name else "")

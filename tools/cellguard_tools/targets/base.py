@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -10,8 +11,10 @@ from cellguard.settings import Settings
 from cellguard_tools import events
 from cellguard_tools.errors import BadInputError, UnavailableError
 from cellguard_tools.events import Event
-from cellguard_tools.inputs import CELL_RANGE_V, Inputs
+from cellguard_tools.inputs import CELL_RANGE_V, Inputs, Row
 from cellguard_tools.models import terminals
+
+_PROGRESS_STEPS = 200
 
 
 class Target(ABC):
@@ -79,6 +82,17 @@ class Target(ABC):
         if self._bleeders_move_taps or not event.same_power_path(before):  # on which VM depends
             self.apply(self._inputs)
         return event
+
+    def play(self, rows: Sequence[Row], on_progress: Callable[[int], None]) -> Iterator[Event]:
+        """For a target that has just started with the first row. A state may come more than once."""
+        yield self._outputs
+        slice_us = max(rows[-1].t_us // _PROGRESS_STEPS, 10_000)
+        for row in rows[1:]:
+            while self._now_us < row.t_us:  # so a row that the next replaces at once has no effect
+                yield from self.advance(min(row.t_us - self._now_us, slice_us))
+                on_progress(self._now_us)
+            self.apply(row.inputs)
+        yield from self.advance(0)
 
     def close(self) -> None:
         """Release what the target holds."""

@@ -1,12 +1,47 @@
-"""Takes checked values out of one table of a TOML file. Every refusal names the key and the cure."""
+"""Reads a user's TOML file. Every refusal names the key and the cure."""
 
 import difflib
+import re
+import tomllib
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from cellguard import parts
+from cellguard_tools import text_files
 from cellguard_tools.errors import BadInputError
 
 Span = tuple[float, float]
+
+
+def load(path: Path, known_format: int) -> dict[str, Any]:
+    document = _parse(text_files.read(path, "TOML"))
+    if (version := document.get("format", known_format)) != known_format:
+        raise BadInputError(
+            f"format is {version!r}, and this Cellguard reads {known_format}; update Cellguard"
+        )
+    return document
+
+
+def homes() -> dict[str, str]:
+    """The cure for a part's setting that has strayed from its table."""
+    return {key: "move it under [settings]" for part in parts.every() for key, _ in part.options}
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise BadInputError("its brackets nest too deeply; it cannot be what was meant") from None
+    except ValueError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        quoted = (text.split("\n")[int(line[1]) - 1] if line else text.rstrip().rpartition("\n")[2]).strip()
+        if "\N{REPLACEMENT CHARACTER}" in quoted:
+            raise BadInputError(f"`{quoted[:60]}` is in a legacy code page; save the file as UTF-8") from None
+        raise BadInputError(
+            f"not valid TOML at `{quoted[:60]}`: {error}; write each key once as key = 1.5 or "
+            'key = "text", and put a table that repeats in double brackets, as in [[step]]'
+        ) from None
 
 
 class Keys:

@@ -1,0 +1,152 @@
+"""The console's framing: a line of words in, a line of JSON out. docs/console.md has the requests."""
+
+import json
+
+from cellguard.compat import TYPE_CHECKING, const
+from cellguard.options import SettingError
+
+if TYPE_CHECKING:
+    from typing import Any, Callable, Protocol
+
+    class Port(Protocol):
+        def read(self, wait_ms: int) -> int:
+            """The next byte, or -1."""
+
+        def write(self, text: str) -> None: ...
+
+        def now_ms(self) -> int: ...
+
+
+PROTOCOL = const(1)
+MAX_LINE = const(1024)
+
+_BYTES_A_TURN = const(256)
+_LONGEST_TAG = const(16)
+_NOISE_MS = const(250)
+_MS_MASK = const((1 << 30) - 1)
+_CTRL_C = const(3)
+_BACKSPACE = const(8)
+_TAB = const(9)
+_LF = const(10)
+_CR = const(13)
+_SPACE = const(32)
+_DELETE = const(127)
+
+
+class RequestError(Exception):
+    """A request that is refused. The message says why."""
+
+
+class NeedsConfirmError(RequestError):
+    pass
+
+
+class Console:
+    """`answer` turns a request's words into its reply.
+
+    Ctrl-C is an ordinary byte here, since one that came amid binary noise must not stop the protection.
+    """
+
+    def __init__(self, port: "Port", answer: "Callable[[list[str]], dict[str, Any]]") -> None:
+        self._port, self._answer = port, answer
+        self._line = bytearray(MAX_LINE)
+        self._length = 0
+        self._refusal = ""
+        self._noise_ms: "int | None" = None
+        self._echo = False
+
+    def serve(self, wait_ms: int) -> None:
+        """Wait that long for a byte, then take what has come, up to a line. Raises KeyboardInterrupt."""
+        read = self._port.read
+        if self._noise_ms is not None and (self._port.now_ms() - self._noise_ms) & _MS_MASK > _NOISE_MS:
+            self._noise_ms = None
+        for _ in range(_BYTES_A_TURN):
+            byte = read(wait_ms)
+            wait_ms = 0
+            if _SPACE <= byte < _DELETE:
+                self._add(byte)
+            elif byte < 0 or self._control(byte):
+                return
+
+    def say(self, reply: "dict[str, Any]") -> None:
+        self._port.write(json.dumps(reply) + "\n")
+
+    def _add(self, byte: int) -> None:
+        if self._length == MAX_LINE:
+            self._refusal = f"the line is longer than {MAX_LINE} bytes"
+            return
+        self._line[self._length] = byte
+        self._length += 1
+        if self._echo and byte < _DELETE:
+            self._port.write(chr(byte))
+
+    def _control(self, byte: int) -> bool:
+        """Whether it ended a line."""
+        if byte in (_CR, _LF):
+            self._end_line()
+            return True
+        if byte == _CTRL_C and self._noise_ms is None:
+            raise KeyboardInterrupt
+        if byte == _TAB:
+            self._add(_SPACE)
+        elif byte in (_BACKSPACE, _DELETE):
+            if self._length and self._echo:
+                self._port.write("\b \b")
+            self._length = max(self._length - 1, 0)
+        else:
+            self._noise_ms = self._port.now_ms()
+            if byte > _DELETE:
+                self._add(byte)  # it may be the µ of a capacitor
+            else:
+                self._refusal = "the line has control characters in it"
+        return False
+
+    def _end_line(self) -> None:
+        words, refusal = bytes(self._line[: self._length]).split(), self._refusal
+        self._length, self._refusal = 0, ""
+        if not words and not refusal:
+            return
+        if self._echo:
+            self._port.write("\n")
+        tag = None
+        try:
+            if words and words[0].startswith(b"#"):
+                tag = words.pop(0).decode()[1 : _LONGEST_TAG + 1]
+            if refusal:
+                raise RequestError(refusal)
+            reply = self._reply([word.decode() for word in words])
+            reply["ok"] = True
+        except UnicodeError:
+            reply = {"ok": False, "error": "the line is not UTF-8 text"}
+        except (RequestError, SettingError) as error:
+            reply = {"ok": False, "error": str(error)}
+            if isinstance(error, NeedsConfirmError):
+                reply["confirm"] = True
+        if tag is not None:
+            reply["tag"] = tag
+        self.say(reply)
+
+    def _reply(self, words: "list[str]") -> "dict[str, Any]":
+        if words and words[0].lower() == "echo":
+            self._echo = [word.lower() for word in words[1:]] != ["off"]
+            return {"echo": self._echo}
+        return self._answer(words)
+
+
+def whole_number(name: str, text: str, low: int, high: int) -> int:
+    try:
+        if len(text) < 20 and low <= int(text) <= high:
+            return int(text)
+    except ValueError:
+        pass
+    raise RequestError(f"{name} takes a whole number from {low} to {high}, not '{text[:20]}'")
+
+
+def pairs(words: "list[str]") -> "dict[str, str]":
+    found = {}
+    for word in words:
+        key, equals, value = word.partition("=")
+        if not key or not equals:
+            raise RequestError(f"'{word[:40]}' is not KEY=VALUE, such as ov_mv=4200")
+        found[key.lower()] = value
+    return found

@@ -1,0 +1,175 @@
+"""The event log: the tick writes a ring, and the main loop reads and saves it.
+
+A saved log is the ring's words as they are, so a record's layout is part of format 1.
+"""
+
+from array import array
+from binascii import crc32
+
+from cellguard import engine, faults, report
+from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cellguard.settings import Settings
+
+FILE = "log.bin"
+FORMAT = const(1)
+CAPACITY = const(64)
+_INDEX_MASK = const(63)
+_COUNT_MASK = const((1 << 30) - 1)
+
+# Without being asked, it is saved at most this often. The first limit is for a reset loop.
+_FIRST_SAVE_S = const(10)
+_SAVE_EVERY_S = const(60)
+
+# A record. The readings are the engine's first slots, from CELL_UV to MEASURED.
+_BOOT = const(0)
+_TIME_S = const(1)
+_TIME_US = const(2)
+_FAULTS = const(3)  # bit n for faults.NAMES[n]
+_STATE = const(4)
+_SHAPE = const(5)  # the cell count, then which optional readings there are
+_READINGS = const(6)
+_READING_COUNT = const(27)
+_RECORD_SIZE = const(_READINGS + _READING_COUNT)
+
+_STATE_BITS = const(0b111)  # the engine's CO_OFF, DO_OFF and ASLEEP
+_STATE_HELD = const(1 << 3)
+_SHAPE_CELLS = const(0xFF)
+_SHAPE_NTCS_SHIFT = const(8)
+_SHAPE_CHSE = const(1 << 10)
+
+# The ring: its format and count, the records, and then what is not saved.
+_FORMAT = const(0)
+_COUNT = const(1)  # of all events ever
+_RECORDS = const(2)
+_SAVED_SIZE = const(_RECORDS + CAPACITY * _RECORD_SIZE)
+_NOW = const(_SAVED_SIZE)  # the next record's first words, up to its readings
+_STATUS_SLOT = const(_NOW + _READINGS)
+_HELD_SLOT = const(_STATUS_SLOT + 1)
+_ELAPSED_SLOT = const(_STATUS_SLOT + 2)
+_FAULT_SHIFT = const(_STATUS_SLOT + 3)
+_RING_SIZE = const(_STATUS_SLOT + 4)
+_NO_STATE = const(1 << 8)
+
+
+@micropython.viper
+def record(r: ptr32, t: ptr32):
+    """Keep the time, and log the engine's table `t` if a FET, a fault or sleep has changed."""
+    time_us = r[_NOW + _TIME_US] + t[r[_ELAPSED_SLOT]]
+    while time_us >= 1_000_000:
+        time_us -= 1_000_000
+        r[_NOW + _TIME_S] += 1
+    r[_NOW + _TIME_US] = time_us
+
+    status = t[r[_STATUS_SLOT]]
+    state = status & _STATE_BITS
+    if state == r[_NOW + _STATE] and status >> r[_FAULT_SHIFT] == r[_NOW + _FAULTS]:
+        return
+    r[_NOW + _STATE] = state
+    r[_NOW + _FAULTS] = status >> r[_FAULT_SHIFT]
+
+    at = _RECORDS + (r[_COUNT] & _INDEX_MASK) * _RECORD_SIZE
+    word = _READINGS
+    while word:
+        word -= 1
+        r[at + word] = r[_NOW + word]
+    if t[r[_HELD_SLOT]]:
+        r[at + _STATE] = state | _STATE_HELD
+    word = _READING_COUNT
+    at += _READINGS
+    while word:
+        word -= 1
+        r[at + word] = t[word]
+    r[_COUNT] = (r[_COUNT] + 1) & _COUNT_MASK
+
+
+class Log:
+    """`saved` is the file's content, if there is one."""
+
+    def __init__(self, saved: "bytes | None" = None) -> None:
+        self.problem = None
+        ring = array("I", bytes(4 * _SAVED_SIZE))
+        if saved is not None:
+            if len(saved) == 4 * _SAVED_SIZE + 4 and saved == _sealed(saved[:-4]) and saved[0] == FORMAT:
+                ring = array("I", saved[:-4])
+            else:
+                self.problem = f"{FILE} was damaged or from a later firmware, so the log starts afresh"
+        ring.extend(array("I", bytes(4 * (_RING_SIZE - _SAVED_SIZE))))
+        self.ring = ring
+        ring[_FORMAT] = FORMAT
+        ring[_NOW + _BOOT] = ring[_record_at(self.count - 1) + _BOOT] + 1
+        ring[_STATUS_SLOT] = engine.STATUS
+        ring[_HELD_SLOT] = engine.HELD
+        ring[_ELAPSED_SLOT] = engine.ELAPSED_US
+        ring[_FAULT_SHIFT] = engine.FIRST_FAULT_BIT
+        self._saved_count = self.count
+        self._next_save_s = _FIRST_SAVE_S
+
+    @property
+    def count(self) -> int:
+        return self.ring[_COUNT]
+
+    @property
+    def boot(self) -> int:
+        """One more than that of the last event that was saved."""
+        return self.ring[_NOW + _BOOT]
+
+    @property
+    def unsaved(self) -> int:
+        return min((self.count - self._saved_count) & _COUNT_MASK, CAPACITY)
+
+    def begin(self, settings: "Settings", uptime_us: int) -> None:
+        """Before the first tick with these settings, which is then logged whatever it finds."""
+        ring, pins = self.ring, settings.pins
+        ring[_NOW + _TIME_S], ring[_NOW + _TIME_US] = divmod(uptime_us, 1_000_000)
+        ring[_NOW + _STATE] = _NO_STATE
+        ring[_NOW + _SHAPE] = (
+            settings.cells | settings.ntcs << _SHAPE_NTCS_SHIFT | (_SHAPE_CHSE if "chse" in pins else 0)
+        )
+
+    def event(self, number: int) -> "dict[str, Any] | None":
+        """Events count from 1. None for one that has not happened, or has been overwritten."""
+        happened = 0 < number <= self.count
+        at = _record_at(number - 1)
+        words = self.ring[at : at + _RECORD_SIZE]
+        if not happened or number <= self.count - CAPACITY:  # only now, as the tick may have struck
+            return None
+        shape, state = words[_SHAPE], words[_STATE]
+        event = {
+            "number": number,
+            "boot": words[_BOOT],
+            "t_us": words[_TIME_S] * 1_000_000 + words[_TIME_US],
+            "co": not state & engine.CO_OFF,
+            "do": not state & engine.DO_OFF,
+            "faults": faults.names_in(words[_FAULTS] << engine.FIRST_FAULT_BIT),
+            "sleep": bool(state & engine.ASLEEP),
+            "held": bool(state & _STATE_HELD),
+        }
+        ntcs = shape >> _SHAPE_NTCS_SHIFT & 3
+        event.update(
+            report.readings(words[_READINGS:], shape & _SHAPE_CELLS, bool(shape & _SHAPE_CHSE), ntcs)
+        )
+        return event
+
+    def save_is_due(self, uptime_s: int) -> bool:
+        return uptime_s >= self._next_save_s and self.unsaved > 0
+
+    def to_save(self, uptime_s: int) -> bytes:
+        """The file's content. The log counts as saved from now, so a failing flash is not worn further."""
+        self._next_save_s = uptime_s + _SAVE_EVERY_S
+        while True:
+            self._saved_count = self.count
+            words = self.ring[:_SAVED_SIZE]
+            if self._saved_count == self.count:  # or the tick struck during the copy
+                return _sealed(bytes(words))
+
+
+def _record_at(index: int) -> int:
+    return _RECORDS + (index & _INDEX_MASK) * _RECORD_SIZE
+
+
+def _sealed(body: bytes) -> bytes:
+    return body + crc32(body).to_bytes(4, "little")

@@ -1,0 +1,43 @@
+"""The engine's words as named values, for the console and the host."""
+
+from cellguard import engine, faults
+from cellguard.compat import TYPE_CHECKING
+from cellguard.conditions import ZERO_CELSIUS_CK
+
+if TYPE_CHECKING:
+    from typing import Any, Sequence
+
+
+def outputs(status: int, bleeding: int, effects: int) -> "dict[str, Any]":
+    """`effects` are all that the part has. A pin that it lacks is None."""
+    return {
+        "co": not status & engine.CO_OFF,
+        "do": not status & engine.DO_OFF,
+        "faults": tuple(faults.names_in(status)),
+        "balance": numbers_in(bleeding),
+        "sleep": bool(status & engine.ASLEEP),
+        "vm_pull": "up" if status & engine.VM_UP else "down" if status & engine.VM_DOWN else None,
+        "dout": not status & engine.DOUT_LOW if effects & engine.DOUT_LOW else None,
+        "balo": not status & engine.BALO_LOW if effects & engine.BALO_LOW else None,
+        "bali": bool(status & engine.BALI_HIGH) if effects & engine.BALI_HIGH else None,
+    }
+
+
+def readings(words: "Sequence[int]", cells: int, has_chse: bool, ntcs: int) -> "dict[str, Any]":
+    """`words` are the engine's slots up to OPEN_TAPS. An open NTC is None."""
+    named: "dict[str, Any]" = {
+        "cells_mv": [(words[engine.CELL_UV + cell] + 500) // 1000 for cell in range(cells)],
+        "sense_uv": words[engine.SENSE_UV] - engine.ZERO_UV,
+        "vm_uv": words[engine.VM_UV] - engine.ZERO_UV,
+        "open_taps": numbers_in(words[engine.OPEN_TAPS]),
+    }
+    if has_chse:
+        named["chse_uv"] = words[engine.CHSE_UV] - engine.ZERO_UV
+    for ntc in range(ntcs):
+        temp_ck = words[engine.TEMP0_CK + ntc]
+        named[f"temp{ntc}_c"] = (temp_ck - ZERO_CELSIUS_CK) / 100 if temp_ck else None
+    return named
+
+
+def numbers_in(mask: int) -> "tuple[int, ...]":
+    return tuple(bit + 1 for bit in range(engine.MAX_CELLS) if mask >> bit & 1) if mask else ()

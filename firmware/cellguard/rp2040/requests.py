@@ -1,0 +1,221 @@
+"""The console's requests. docs/console.md describes them. None of them can turn a FET on."""
+
+import gc
+import os
+
+import cellguard
+from cellguard import engine, faults, log, report, store
+from cellguard.compat import TYPE_CHECKING, const
+from cellguard.console import MAX_LINE, PROTOCOL, NeedsConfirmError, RequestError, pairs, whole_number
+from cellguard.rp2040 import probes, resets, tick
+from cellguard.rp2040.protection import ALL_OFF
+
+if TYPE_CHECKING:
+    from typing import Any, Callable
+
+    from cellguard.rp2040.device import Device
+    from cellguard.rp2040.protection import Protection
+    from cellguard.settings import Settings
+
+    Reply = dict[str, Any]
+
+_EVENTS_A_REPLY = const(8)
+_LONGEST_HOLD_MS = const(10_000)
+_LATEST_US = 1 << 50
+_HOLDS = {"co": engine.CO_OFF, "do": engine.DO_OFF, "both": ALL_OFF}
+_CONTROLS = (("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("doin", engine.DOIN), ("bali", engine.BALI))
+
+
+class Requests:
+    def __init__(self, device: "Device") -> None:
+        self._device = device
+        # Each request's handler, its usage, and how many words it takes at least and at most.
+        self._requests: "dict[str, tuple[Callable[[list[str]], Reply], str, int, int]]" = {
+            "help": (self._help, "help", 0, 0),
+            "hello": (self._hello, "hello", 0, 0),
+            "status": (self._status, "status", 0, 0),
+            "raw": (self._raw, "raw", 0, 0),
+            "log": (self._log, "log [NUMBER]", 0, 1),
+            "savelog": (self._save_log, "savelog confirm", 0, 0),
+            "config": (self._config, "config", 0, 0),
+            "check": (self._check, "check KEY=VALUE ...", 0, MAX_LINE),
+            "save": (self._save, "save KEY=VALUE ... confirm", 1, MAX_LINE),
+            "hold": (self._hold, "hold co|do|both MS confirm", 2, 2),
+            "test": (self._test, "test guard|comparators confirm", 1, 1),
+            "begin": (self._begin, "begin [KEY=VALUE ...] (pico-bare)", 0, MAX_LINE),
+            "play": (self._play, "play UNTIL_US [stop] [@US INPUT=VALUE ...] (pico-bare)", 1, MAX_LINE),
+            "end": (self._end, "end (pico-bare)", 0, 0),
+        }
+        self._confirmed = False
+
+    def answer(self, words: "list[str]") -> "Reply":
+        name = words[0].lower() if words else ""
+        if name not in self._requests:
+            raise RequestError(f"there is no request '{name[:40]}'; try help")
+        handle, usage, least, most = self._requests[name]
+        self._confirmed = usage.endswith("confirm") and words[-1].lower() == "confirm"
+        arguments = words[1:-1] if self._confirmed else words[1:]
+        if not least <= len(arguments) <= most:
+            raise RequestError(f"write it as: {usage}")
+        return handle(arguments)
+
+    # Reading
+
+    def _help(self, words: "list[str]") -> "Reply":
+        return {"requests": sorted([request[1] for request in self._requests.values()] + ["echo [off]"])}
+
+    def _hello(self, words: "list[str]") -> "Reply":
+        device = self._device
+        settings = device.protection.settings if device.protection else None
+        return {
+            "protocol": PROTOCOL,
+            "firmware": cellguard.VERSION,
+            "micropython": os.uname().release,
+            "board": device.board and device.board["name"],
+            "part": settings and settings.part.name,
+            "cells": settings and settings.cells,
+            "max_line": MAX_LINE,
+        }
+
+    def _status(self, words: "list[str]") -> "Reply":
+        device, protection = self._device, self._device.protection
+        if protection:
+            reply = _status_of(protection, device.stalled)
+        else:
+            reply = report.outputs(ALL_OFF | faults.bit(faults.CONFIG), 0, 0)
+        reply.update({"uptime_ms": resets.uptime_us() // 1000, "problem": device.problem})
+        return reply
+
+    def _raw(self, words: "list[str]") -> "Reply":
+        protection = self._protection()
+        reply = protection.front_end.raw()
+        gc.collect()
+        reply.update({"comparators": protection.guard.comparators(), "heap_free_bytes": gc.mem_free()})
+        return reply
+
+    def _log(self, words: "list[str]") -> "Reply":
+        events = self._device.log
+        first = max(
+            whole_number("log", words[0], 1, 1 << 30) if words else 1, events.count - log.CAPACITY + 1
+        )
+        last = min(first + _EVENTS_A_REPLY - 1, events.count)
+        return {
+            "reset": self._device.reset_cause,
+            "boot": events.boot,
+            "count": events.count,
+            "unsaved": events.unsaved,
+            "problem": events.problem,
+            "events": [event for event in map(events.event, range(first, last + 1)) if event],
+            "next": last + 1 if last < events.count else None,
+        }
+
+    def _config(self, words: "list[str]") -> "Reply":
+        stored = self._device.stored
+        return {"settings": stored and store.record(stored), "problem": self._device.problem}
+
+    def _check(self, words: "list[str]") -> "Reply":
+        return {"settings": store.record(self._changed(words))}
+
+    # Switching the FETs off
+
+    def _save(self, words: "list[str]") -> "Reply":
+        settings = self._changed(words)
+        self._confirm("both FETs go off for a moment while the settings are saved")
+        self._device.save_settings(settings)
+        return self._config([])
+
+    def _save_log(self, words: "list[str]") -> "Reply":
+        self._confirm("both FETs go off for a moment while the log is saved")
+        self._device.save_log()
+        return {}
+
+    def _hold(self, words: "list[str]") -> "Reply":
+        self._protection()
+        if words[0].lower() not in _HOLDS:
+            raise RequestError(f"hold takes co, do or both, not '{words[0][:40]}'")
+        for_ms = whole_number("hold", words[1], 0, _LONGEST_HOLD_MS)
+        self._confirm(f"this holds {words[0]} off")
+        self._device.hold(_HOLDS[words[0].lower()] if for_ms else 0, for_ms)
+        return {}
+
+    def _test(self, words: "list[str]") -> "Reply":
+        protection = self._protection()
+        if words[0].lower() not in ("guard", "comparators"):
+            raise RequestError(f"test takes guard or comparators, not '{words[0][:40]}'")
+        self._confirm("this trips the guard, which turns FETs off")
+        return probes.stall(protection) if words[0].lower() == "guard" else probes.comparators(protection)
+
+    # pico-bare
+
+    def _begin(self, words: "list[str]") -> "Reply":
+        self._require_bare()
+        self._device.prepare(self._changed(words))
+        self._player().give_clock_to_host()
+        self._device.start()
+        return {"tick_us": tick.TICK_US}
+
+    def _play(self, words: "list[str]") -> "Reply":
+        self._require_bare()
+        player = self._player()
+        if player.has_own_clock():
+            raise RequestError("the board has its own clock; send begin first")
+        stop = words[1:2] == ["stop"]
+        until_us = whole_number("play", words[0], 0, _LATEST_US)
+        reply: "Reply" = player.play(until_us, words[2:] if stop else words[1:], stop, self._device.alive)
+        return reply
+
+    def _end(self, words: "list[str]") -> "Reply":
+        self._require_bare()
+        self._device.restart()
+        return {}
+
+    def _require_bare(self) -> None:
+        board = self._device.board
+        if not board or board["front_end"] != "bare_board":
+            raise RequestError("only pico-bare takes readings from the host; this board measures its own")
+
+    def _player(self) -> "Any":
+        return self._protection().front_end
+
+    def _protection(self) -> "Protection":
+        if not self._device.protection:
+            raise RequestError(f"the protection is not running: {self._device.problem}")
+        return self._device.protection
+
+    def _changed(self, words: "list[str]") -> "Settings":
+        board = self._device.board
+        if board is None:
+            raise RequestError(f"{self._device.problem}; flash the board again")
+        settings = store.changed(self._device.stored, pairs(words))
+        settings.check_fits(board)
+        return settings
+
+    def _confirm(self, consequence: str) -> None:
+        if self._device.stalled:
+            raise RequestError("the tick has stopped, and the watchdog is about to reset the board")
+        protection = self._device.protection
+        if protection and not protection.front_end.has_own_clock():
+            raise RequestError("a host has the board's clock; send end first")
+        if not self._confirmed:
+            raise NeedsConfirmError(f"{consequence}; to go ahead, send it again with confirm at the end")
+
+
+def _status_of(protection: "Protection", stalled: bool) -> "Reply":
+    settings, words, stats = protection.settings, protection.snapshot(), protection.stats
+    status = words[engine.STATUS] | (ALL_OFF | faults.bit(faults.STALL) if stalled else 0)
+    reply = report.outputs(status, 0 if stalled else words[engine.BLEEDING], settings.behaviour.effects)
+    reply.update(report.readings(words, settings.cells, "chse" in settings.pins, settings.ntcs))
+    reply["co_pin"], reply["do_pin"] = protection.fets()
+    reply.update(
+        {
+            "measured": bool(words[engine.MEASURED]),
+            "held": bool(words[engine.HELD]),
+            "current_ma": round(reply["sense_uv"] / settings.shunt_mohm),
+            "inputs": {name: bool(words[slot]) for name, slot in _CONTROLS if name in settings.pins},
+            "ticks": stats[tick.COUNT],
+            "missed_ticks": stats[tick.MISSED],
+            "tick_max_us": stats[tick.LONGEST_US],
+            "load_percent": round(stats[tick.MEAN_US_X256] * 100 / (256 * tick.TICK_US)),
+        }
+    )
+    return reply

@@ -1,0 +1,58 @@
+"""The watchdog, and its scratch registers, which outlive every reset but a loss of power."""
+
+from machine import WDT, mem32
+
+from cellguard.compat import const, micropython, ptr32
+
+# What the firmware was doing, and so what a reset at that moment means.
+RUNNING = const(1)
+STALLED = const(2)
+INTERRUPTED = const(3)
+FAILED = const(4)
+_CAUSES = {
+    RUNNING: "watchdog: the main loop or the processor hung",
+    STALLED: "watchdog: the tick stopped",
+    INTERRUPTED: "restart after Ctrl-C or a soft reset",
+    FAILED: "restart after an error in the main loop",
+}
+
+_WATCHDOG_MS = const(1000)
+_WATCHDOG_FOR_FLASH_MS = const(8000)  # a file may take several erases of up to 400 ms
+_TABLE_SCRATCH = const(0x4005800C)
+_STATE_SCRATCH = const(0x40058010)
+_CTRL_CLEAR = const(0x40058000 + 0x3000)  # the register's atomic bit-clear alias
+_ENABLE_BIT = const(30)
+_TIMER_HIGH = const(0x40054024)
+_TIMER_LOW = const(0x40054028)
+
+
+def cause() -> str:
+    """Of the last reset. Ask before the first `note`."""
+    return _CAUSES.get(mem32[_STATE_SCRATCH], "power-on or the RUN pin")
+
+
+def note(state: int) -> None:
+    mem32[_STATE_SCRATCH] = state
+
+
+def publish(table_address: int) -> None:
+    """For a debugger, which can then watch the engine without disturbing it."""
+    mem32[_TABLE_SCRATCH] = table_address
+
+
+def arm_watchdog(for_flash: bool = False) -> WDT:
+    return WDT(timeout=_WATCHDOG_FOR_FLASH_MS if for_flash else _WATCHDOG_MS)
+
+
+@micropython.viper
+def disarm_watchdog():
+    ptr32(_CTRL_CLEAR)[0] = 1 << int(_ENABLE_BIT)
+
+
+def uptime_us() -> int:
+    """Since power-on or a watchdog reset. Unlike `ticks_us`, it never wraps."""
+    while True:
+        high: int = mem32[_TIMER_HIGH]
+        low: int = mem32[_TIMER_LOW]
+        if high == mem32[_TIMER_HIGH]:
+            return high << 32 | low & 0xFFFFFFFF

@@ -1,0 +1,176 @@
+"""Installs the firmware. main.py goes first and comes back last, so a cut upload starts nothing."""
+
+import hashlib
+import itertools
+import json
+import posixpath
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cellguard import store
+from cellguard.options import SettingError
+from cellguard.settings import Settings
+from cellguard_tools import boards, files, filesystem
+from cellguard_tools.board.link import settings_words
+from cellguard_tools.board.uploaders import Uploader
+from cellguard_tools.configure import find_part
+from cellguard_tools.errors import BadInputError, CellguardError, UnavailableError
+
+_OLDEST = [1, 26, 0]  # for a hard timer interrupt
+_MPY_ARMV6M = 6 | 3 << 8 | 4 << 10  # sys.implementation._mpy: version 6.3
+_START_SCRIPTS = ("boot.py", "main.py")
+_TOP_FILES = (*_START_SCRIPTS, store.BOARD_FILE, store.SETTINGS_FILE)
+_DRAFT = ".new"
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user asked for. All that is left out stays as it is on the board."""
+
+    board: str | None = None
+    part: str | None = None
+    cells: int | None = None
+    changes: Mapping[str, str] = field(default_factory=dict)
+    reset_settings: bool = False
+    unwired: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    board: str
+    settings: Settings
+    written: list[str]
+
+
+def install(
+    uploader: Uploader, wishes: Wishes, tell: Callable[[str], None], on_progress: Callable[[float], None]
+) -> Outcome:
+    found = _call(uploader, "survey", list(_TOP_FILES), list(_TOP_FILES))
+    held = {name: bytes.fromhex(text) for name, text in found["contents"].items() if text is not None}
+    try:
+        _check_runtime(*found["runtime"])
+        board = _board(wishes, held.get(store.BOARD_FILE))
+        stored = _stored(held.get(store.SETTINGS_FILE))
+        settings = _settings(wishes, stored, board)
+    except CellguardError:
+        uploader.restart()  # nothing has been touched
+        raise
+
+    contents = filesystem.board_files(board, settings)
+    if stored and store.record(stored) == store.record(settings):
+        del contents[store.SETTINGS_FILE]
+    elif stored:
+        tell(f"replacing the settings {' '.join(settings_words(stored))}")
+    digests = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
+    stale = [name for name in found["digests"] if name not in contents and name not in _TOP_FILES]
+    changed = [name for name in contents if found["digests"].get(name) != digests[name]]
+    if changed or stale:
+        changed = [name for name in changed if name != "main.py"] + ["main.py"]
+        renames = _backups(held, found["top"], changed, settings_readable=stored is not None)
+        for old, new in renames:
+            tell(f"keeping the board's own {old} as {new}")
+        removals = ["main.py"] if "main.py" in held and "main.py" not in dict(renames) else []
+        folders = sorted({posixpath.dirname(name) for name in contents} - {""})
+        _call(uploader, "rearrange", renames, removals + stale, folders)
+        _upload(uploader, {name: contents[name] for name in changed}, digests, on_progress)
+    uploader.restart()
+    return Outcome(board["name"], settings, changed)
+
+
+def _upload(
+    uploader: Uploader,
+    contents: Mapping[str, bytes],
+    digests: Mapping[str, str],
+    on_progress: Callable[[float], None],
+) -> None:
+    """The top files go up as drafts, and take their places only once everything has been read back."""
+    places = {name: name + _DRAFT if name in _TOP_FILES else name for name in contents}
+    done_bytes, all_bytes = 0, sum(map(len, contents.values()))
+    for name, data in contents.items():
+        uploader.put(places[name], data)
+        done_bytes += len(data)
+        on_progress(done_bytes / all_bytes)
+    expected = {places.get(name, name): digest for name, digest in digests.items()}
+    read_back = _call(uploader, "survey", [name for name in expected if "/" not in name], [])["digests"]
+    if wrong := [name for name, digest in expected.items() if read_back.get(name) != digest]:
+        raise UnavailableError(
+            f"{wrong[0]} did not read back as written, so the FETs stay off; run `cellguard flash` again"
+        )
+    _call(uploader, "rearrange", [(place, name) for name, place in places.items() if place != name], [], [])
+
+
+def _call(uploader: Uploader, function: str, *arguments: object) -> Any:
+    source = files.script("install.py").read_text(encoding="utf-8")
+    printed = uploader.run(f"{source}\n{function}(*{arguments!r})")
+    return json.loads(printed) if printed.strip() else None
+
+
+def _check_runtime(name: str, version: list[int], machine: str, mpy: int) -> None:
+    cure = "drag the UF2 from `cellguard build` onto it in BOOTSEL mode"
+    if name != "micropython" or "RP2040" not in machine:
+        raise UnavailableError(
+            f"the board runs {name} on {machine}; Cellguard needs MicroPython on an RP2040"
+        )
+    if version < _OLDEST:
+        raise UnavailableError(
+            f"the board has MicroPython {_dotted(version)}, older than {_dotted(_OLDEST)}; {cure}"
+        )
+    if mpy != _MPY_ARMV6M:
+        raise UnavailableError(f"MicroPython {_dotted(version)} cannot load these compiled files; {cure}")
+
+
+def _dotted(version: list[int]) -> str:
+    return ".".join(map(str, version))
+
+
+def _board(wishes: Wishes, held: bytes | None) -> boards.Board:
+    try:
+        was = store.unseal(store.BOARD_FILE, held).get("name", boards.DEFAULT) if held else None
+    except (ValueError, AttributeError):
+        was = None
+    board = boards.load(wishes.board or was or boards.DEFAULT)
+    if boards.is_bare(board) and was not in (None, board["name"]) and not wishes.unwired:
+        raise BadInputError(
+            f"this board was {was}, and {board['name']} turns the FETs on without measuring; "
+            "take the Pico out of its circuit, then add --unwired"
+        )
+    return board
+
+
+def _stored(held: bytes | None) -> Settings | None:
+    try:
+        return store.decode(held) if held else None
+    except SettingError:
+        return None
+
+
+def _settings(wishes: Wishes, stored: Settings | None, board: boards.Board) -> Settings:
+    part = find_part(wishes.part) if wishes.part else stored.part if stored else None
+    if part is None:
+        raise BadInputError(
+            "the board has no usable settings, so flash needs a part, such as --part FH8254-A"
+        )
+    changes = dict(wishes.changes) | ({} if wishes.cells is None else {"cells": str(wishes.cells)})
+    if wishes.reset_settings or not stored or stored.part is not part:
+        changes["part"] = part.name
+    try:
+        settings = store.changed(stored, changes)
+        settings.check_fits(board)
+    except SettingError as error:
+        raise BadInputError(str(error)) from None
+    return settings
+
+
+def _backups(
+    held: Mapping[str, bytes], top: list[str], changed: list[str], *, settings_readable: bool
+) -> list[tuple[str, str]]:
+    """New names for files that are about to be replaced and could not be made again."""
+    precious = [name for name in _START_SCRIPTS if name in held and b"cellguard" not in held[name].lower()]
+    if store.SETTINGS_FILE in held and not settings_readable:
+        precious.append(store.SETTINGS_FILE)
+    return [
+        (name, next(new for n in itertools.count(1) if (new := f"{name}.old{n}") not in top))
+        for name in precious
+        if name in changed
+    ]

@@ -1,0 +1,142 @@
+"""`cellguard config`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cellguard_tools import destinations
+from cellguard_tools.board import settings_file, views
+from cellguard_tools.board.link import Link, SerialLink, settings_words
+from cellguard_tools.cli import console, options
+from cellguard_tools.errors import BadInputError, CheckFailedError
+
+app = typer.Typer(help="Show, check, change, export or import a board's settings.", rich_markup_mode=None)
+
+Pairs = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[KEY=VALUE]...", help="KEY= brings a default back; part=NAME starts afresh."),
+]
+Part = Annotated[str | None, typer.Option("--part", metavar="NAME", help="The same as part=NAME.")]
+
+
+@app.callback(invoke_without_command=True)
+def default(context: typer.Context, port: options.Port = None, as_json: options.Json = False) -> None:
+    if context.invoked_subcommand is None:
+        show(port, as_json)
+    else:  # these may come before the subcommand too
+        context.default_map = {context.invoked_subcommand: {"port": port, "as_json": as_json}}
+
+
+@app.command()
+def show(port: options.Port = None, as_json: options.Json = False) -> None:
+    """Print the part, its cell count, and each setting that is not the default."""
+    with SerialLink(port) as link:
+        _print(_stored(link), as_json)
+
+
+@app.command()
+def check(
+    pairs: Pairs = None,
+    part: Part = None,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    file: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Check this file.")] = None,
+    port: options.Port = None,
+    as_json: options.Json = False,
+) -> None:
+    """Ask the board what a change would give, and save nothing."""
+    words = (settings_words(settings_file.read(file)) if file else []) + _words(pairs, changes, part, cells)
+    with SerialLink(port) as link:
+        link.hello()
+        _print(link.ask("check", *words)["settings"] if words else _stored(link), as_json)
+
+
+@app.command("set")
+def set_(
+    pairs: Pairs = None,
+    part: Part = None,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    port: options.Port = None,
+    yes: options.Yes = False,
+    as_json: options.Json = False,
+) -> None:
+    """Change settings, save them, and protect with them."""
+    if not (words := _words(pairs, changes, part, cells)):
+        raise BadInputError("config set needs something to change, such as ov_mv=4200 or --part FH8254-A")
+    _save(port, words, yes, as_json)
+
+
+@app.command()
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml")],
+    port: options.Port = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write the board's settings to a file."""
+    destinations.check(file, "config export", (".toml",))
+    if file.exists():
+        try:
+            settings_file.read(file)
+        except BadInputError:
+            raise BadInputError(f"{file} exists and is not an earlier export; name another file") from None
+    with SerialLink(port) as link:
+        record = _stored(link)
+    with destinations.writing(file) as temporary:
+        temporary.write_text(settings_file.text(record), encoding="utf-8")
+    print(json.dumps(record) if as_json else f"The settings are now in {file}")
+
+
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml")],
+    port: options.Port = None,
+    yes: options.Yes = False,
+    as_json: options.Json = False,
+) -> None:
+    """Replace the board's settings with those of a file."""
+    _save(port, settings_words(settings_file.read(file)), yes, as_json)
+
+
+def _words(
+    pairs: list[str] | None, changes: list[str] | None, part: str | None, cells: int | None
+) -> list[str]:
+    named = [f"{key}={value}" for key, value in (("part", part), ("cells", cells)) if value is not None]
+    return named + ["".join(pair.split()) for pair in (*(pairs or []), *(changes or []))]
+
+
+def _stored(link: Link) -> dict[str, Any]:
+    link.hello()
+    reply = link.ask("config")
+    if not reply["settings"]:
+        raise CheckFailedError(
+            f"{reply['problem']}; give the board some with `cellguard config set --part NAME`"
+        )
+    record: dict[str, Any] = reply["settings"]
+    return record
+
+
+def _save(port: str | None, words: list[str], yes: bool, as_json: bool) -> None:
+    with SerialLink(port) as link:
+        link.hello()
+        wanted, before = link.ask("check", *words)["settings"], link.ask("config")
+        if wanted != before["settings"] or before["problem"]:
+            console.warn_of_fets("Both FETs go off for a moment while the settings are saved.", yes=yes)
+            if problem := link.ask("save", *words, "confirm")["problem"]:
+                raise CheckFailedError(f"the settings are saved, but the board does not protect: {problem}")
+    _print(wanted, as_json)
+
+
+def _print(record: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(record))
+        return
+    print(
+        views.plain(
+            f"{record['part']}, {record['cells']} cells" + ("" if record["set"] else ", all defaults")
+        )
+    )
+    for key, value in sorted(record["set"].items()):
+        print(views.plain(f"  {key}={value}"))

@@ -1,0 +1,108 @@
+"""`cellguard emulate`."""
+
+import contextlib
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellguard import engine
+from cellguard.settings import Settings
+from cellguard_tools import boards, runtime, stimulus
+from cellguard_tools.cli import console, options
+from cellguard_tools.configure import configure, healthy_cell_v
+from cellguard_tools.errors import BadInputError, UnavailableError
+from cellguard_tools.inputs import Inputs, Row
+
+_HEALTHY_FOR_ALL_V = 3.4
+
+
+def emulate(
+    part: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Start with Cellguard installed, as this part.")
+    ] = None,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    board: Annotated[str, typer.Option(metavar="NAME", help="The circuit around the Pico.")] = boards.DEFAULT,
+    uf2: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from this UF2 alone.")] = None,
+    inputs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--input", metavar="COLUMN=VALUE", help="Hold an input, as in a stimulus file. Repeatable."
+        ),
+    ] = None,
+    stimulus_file: Annotated[
+        Path | None, typer.Option("--stimulus", metavar="FILE", help="Play this, then hold its last row.")
+    ] = None,
+    link: Annotated[Path | None, typer.Option(metavar="PATH", help="A fixed name for the port.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Serve an emulated board on a local serial port, until Ctrl-C.
+
+    Without --part or --uf2 it has only MicroPython, ready for flash. The first line printed is the port.
+    """
+    if sys.platform == "win32":
+        raise UnavailableError("emulate needs a pseudo-terminal; on Windows, run it under WSL")
+    from cellguard_tools import filesystem
+    from cellguard_tools.board.server import Pack, Server
+    from cellguard_tools.emulated_board import EmulatedBoard
+
+    if (uf2 and part) or (not part and (changes or cells is not None)):
+        raise BadInputError("--cells and --set need --part, and a --uf2 brings its own settings")
+    settings = configure(part or "HM8250A", *options.parse(cells, changes))
+    circuit = boards.load_for(board, settings)
+    if boards.is_bare(circuit) and (inputs or stimulus_file):
+        raise BadInputError(f"{boards.BARE} takes its inputs through its console; use run --target serial")
+    rows = _rows(
+        settings, inputs or [], stimulus_file, _HEALTHY_FOR_ALL_V if not part else healthy_cell_v(settings)
+    )
+    if link and (link.exists() or link.is_symlink()):
+        raise BadInputError(f"{link} exists; remove it, or choose another --link")
+    image = runtime.require_uf2(uf2) if uf2 else runtime.require_image()
+    volume = filesystem.image(filesystem.board_files(circuit, settings)) if part else None
+    pack = Pack(
+        EmulatedBoard(circuit, settings, image, volume),
+        rows[0].inputs,
+        circuit["pins"].get("discharge_level"),
+    )
+
+    def on_fets(t_us: int, co: bool, do: bool) -> None:
+        states = f"CO {'on ' if co else 'OFF'}  DO {'on' if do else 'OFF'}"
+        print(
+            json.dumps({"t_us": t_us, "co": co, "do": do}) if as_json else f"{t_us / 1e6:12.6f}  {states}",
+            flush=True,
+        )
+
+    with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
+        server = stack.enter_context(contextlib.closing(Server(pack)))
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        console.tell(
+            "cellguard: booting the emulated RP2040, which runs 10 to 20 times slower than a real one"
+        )
+        server.boot()
+        if link:
+            try:
+                link.symlink_to(server.port)
+            except OSError as error:
+                raise BadInputError(f"--link {link} cannot be made: {error.strerror}") from None
+            stack.callback(link.unlink, missing_ok=True)
+        port = str(link or server.port)
+        print(json.dumps({"port": port}) if as_json else port, flush=True)
+        server.serve(rows[1:], on_fets)
+
+
+def _rows(settings: Settings, inputs: list[str], file: Path | None, cell_v: float) -> list[Row]:
+    """With every cell that any part could watch, since the board may be given another."""
+    if inputs and file:
+        raise BadInputError("--input and --stimulus cannot be given together; put the inputs in the file")
+    if not file:
+        return [
+            Row(0, stimulus.with_fields(Inputs((cell_v,) * engine.MAX_CELLS), inputs, settings.shunt_mohm))
+        ]
+    return [
+        Row(t_us, each.changed(cells_v=(each.cells_v + (0.0,) * engine.MAX_CELLS)[: engine.MAX_CELLS]))
+        for t_us, each in stimulus.read(file, cells=engine.MAX_CELLS, shunt_mohm=settings.shunt_mohm).rows
+    ]

@@ -1,0 +1,154 @@
+"""`cellguard status`, `monitor`, `log` and `selftest`."""
+
+import contextlib
+import csv
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.live import Live
+from rich.text import Text
+
+from cellguard_tools.board import selftest as checks
+from cellguard_tools.board import views
+from cellguard_tools.board.link import Link, Reply, SerialLink
+from cellguard_tools.cli import console, options
+from cellguard_tools.errors import BadInputError
+
+_VERDICT_STYLES = {"pass": "green", "fail": "bold red", "skipped": "yellow"}
+
+
+def status(port: options.Port = None, as_json: options.Json = False) -> None:
+    """Show a board's readings, FETs and faults."""
+    with SerialLink(port) as link:
+        hello, reply = link.hello(), link.ask("status")
+    if as_json:
+        print(json.dumps(hello | reply))
+    else:
+        console.output().print(views.status(hello, reply))
+
+
+def monitor(
+    port: options.Port = None,
+    interval: Annotated[float, typer.Option(metavar="SECONDS", help="Between samples.")] = 0.2,
+    count: Annotated[int | None, typer.Option(metavar="N", help="Stop after this many samples.")] = None,
+    csv_file: Annotated[
+        Path | None, typer.Option("--csv", metavar="FILE", help="Record a stimulus file that run replays.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Watch a board until Ctrl-C. That ends this command, and the board goes on protecting."""
+    if not 0 <= interval <= 86_400 or (count is not None and count < 1):
+        raise BadInputError("--interval takes 0 to 86400 seconds, and --count 1 or more")
+    out = console.output()
+    live = sys.stdout.isatty() and not as_json
+    with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
+        link = stack.enter_context(SerialLink(port))
+        hello = link.hello()
+        record = stack.enter_context(_recorder(csv_file, hello))
+        screen = stack.enter_context(Live(console=out, auto_refresh=False)) if live else None
+        for reply in _samples(link, interval, math.inf if count is None else count):
+            record(reply)
+            if screen:
+                screen.update(views.status(hello, reply), refresh=True)
+            elif as_json:
+                print(json.dumps(reply), flush=True)
+            else:
+                out.print(views.status_line(reply), soft_wrap=True)
+
+
+def _samples(link: Link, interval_s: float, count: float) -> Iterator[Reply]:
+    while count:
+        asked_s = time.monotonic()
+        yield link.ask("status")
+        if count := count - 1:
+            time.sleep(max(0, asked_s + interval_s - time.monotonic()))
+
+
+@contextlib.contextmanager
+def _recorder(path: Path | None, hello: Reply) -> Iterator[Callable[[Reply], None]]:
+    """Each row is on the disk before the next is asked for."""
+    if path is None:
+        yield lambda reply: None
+        return
+    if not hello["part"]:
+        raise BadInputError(
+            "the board has no settings, so it measures nothing to record; see `cellguard status`"
+        )
+    time_ms, before_ms = 0, None
+
+    def record(reply: Reply) -> None:
+        nonlocal time_ms, before_ms
+        if not reply.get("measured"):
+            return
+        fields = views.stimulus_fields(reply)
+        if before_ms is None:
+            writer.writerow(["time_ms", *fields])
+        else:  # after a reset, the uptime is all that is known of the gap
+            time_ms += reply["uptime_ms"] - (before_ms if reply["uptime_ms"] >= before_ms else 0)
+        before_ms = reply["uptime_ms"]
+        writer.writerow([time_ms, *fields.values()])
+
+    try:
+        with path.open("x", encoding="utf-8", newline="", buffering=1) as file:
+            file.write(f"# {views.identity(hello)}\n")
+            writer = csv.writer(file, lineterminator="\n")
+            yield record
+    except FileExistsError:
+        raise BadInputError(f"{path} exists; name a new file, so that no recording is lost") from None
+    except BrokenPipeError:  # standard output's, not this file's
+        raise
+    except OSError as error:
+        raise BadInputError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def log(
+    port: options.Port = None,
+    save: Annotated[bool, typer.Option("--save", help="First save it to the board's flash.")] = False,
+    yes: options.Yes = False,
+    as_json: options.Json = False,
+) -> None:
+    """Show why a board tripped: its last 64 events with their readings, and the cause of its last reset."""
+    with SerialLink(port) as link:
+        link.hello()
+        if save:
+            console.warn_of_fets("Both FETs go off for a moment while the log is saved.", yes=yes)
+            link.ask("savelog", "confirm")
+        head = page = link.ask("log")
+        events = page["events"]
+        while page["next"] and page["next"] <= head["count"]:  # or a chattering fault would never end this
+            page = link.ask("log", str(page["next"]))
+            events += page["events"]
+    if as_json:
+        print(json.dumps({key: value for key, value in head.items() if key != "next"} | {"events": events}))
+    else:
+        for line in views.log(head, events):
+            console.output().print(line, soft_wrap=True)
+
+
+def selftest(port: options.Port = None, yes: options.Yes = False, as_json: options.Json = False) -> None:
+    """Check a newly wired board: taps, NTCs, shunt, comparators, the guard and each FET."""
+
+    def may_switch() -> bool:
+        return yes or console.agrees("The other checks switch each FET off and on again. Go ahead?")
+
+    failed = False
+    with SerialLink(port) as link:
+        link.hello()
+        for finding in checks.run(link, may_switch):
+            failed |= finding.verdict == "fail"
+            if as_json:
+                print(json.dumps(finding._asdict()), flush=True)
+            else:
+                verdict = (f"{finding.verdict:<9}", _VERDICT_STYLES[finding.verdict])
+                line = Text.assemble(verdict, f"{finding.check:<22}", views.plain(finding.text))
+                console.output().print(line, soft_wrap=True)
+        if held := checks.settle(link)["faults"]:
+            console.tell(f"cellguard: the board is left with {', '.join(held)}")
+    if failed:
+        raise typer.Exit(1)

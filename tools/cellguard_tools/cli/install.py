@@ -1,0 +1,114 @@
+"""`cellguard build` and `cellguard flash`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellguard import faults
+from cellguard_tools import boards, runtime
+from cellguard_tools.board import ports, views
+from cellguard_tools.board.link import Reply, SerialLink
+from cellguard_tools.cli import console, options
+from cellguard_tools.configure import configure, find_part
+from cellguard_tools.errors import BadInputError, CheckFailedError, UnavailableError
+
+Part = Annotated[str | None, typer.Option("--part", metavar="NAME", help="The part to be.")]
+
+
+def build(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where fs/ and cellguard.uf2 go.")],
+    part: Part = None,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    board: Annotated[str, typer.Option(metavar="NAME", help="The board to build for.")] = boards.DEFAULT,
+    as_json: options.Json = False,
+) -> None:
+    """Write the board's files, and one UF2 with MicroPython and those files.
+
+    Hold BOOTSEL while plugging a Pico in, and drag the UF2 onto its drive. That replaces all that was on it.
+    """
+    from cellguard_tools import filesystem
+    from cellguard_tools.board import build as builder
+
+    if part is None:
+        raise BadInputError("build needs a part, such as --part FH8254-A; `cellguard parts` lists them")
+    settings = configure(part, *options.parse(cells, changes))
+    contents = filesystem.board_files(boards.load_for(board, settings), settings)
+    builder.write_folder(contents, out / "fs")
+    uf2: Path | None = out / "cellguard.uf2"
+    assert uf2
+    try:
+        builder.write_uf2(contents, runtime.require_image(), uf2)
+    except UnavailableError as error:
+        console.tell(f"cellguard: warning: no UF2 was made: {error}")
+        if uf2.exists():
+            console.tell(f"cellguard: warning: {uf2} is from an earlier build")
+        uf2 = None
+    if as_json:
+        print(json.dumps({"fs": str(out / "fs"), "files": sorted(contents), "uf2": uf2 and str(uf2)}))
+    else:
+        made = f"{len(contents)} files in {out / 'fs'}" + (f", and {uf2}" if uf2 else "")
+        print(f"{settings.part.name}, {settings.cells} cells, for {board.lower()}: {made}")
+
+
+def flash(
+    part: Part = None,
+    cells: options.Cells = None,
+    changes: options.Changes = None,
+    board: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"By default what it was, or {boards.DEFAULT}.")
+    ] = None,
+    port: options.Port = None,
+    via: Annotated[str, typer.Option(metavar="NAME", help="mpremote or ampy.")] = "mpremote",
+    reset_settings: Annotated[
+        bool, typer.Option("--reset-settings", help="Drop the stored settings for the part's defaults.")
+    ] = False,
+    unwired: Annotated[
+        bool, typer.Option("--unwired", help="Allow pico-bare on a Pico that was a real protector.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Upload the firmware to a Pico that has MicroPython, restart it, and confirm that it protects.
+
+    The stored settings are kept, with any --cells and --set on top, unless --part names another part.
+    """
+    from cellguard_tools.board import flash as installer
+    from cellguard_tools.board import uploaders
+
+    if via.lower() not in uploaders.UPLOADERS:
+        raise BadInputError(f"--via takes {' or '.join(uploaders.UPLOADERS)}, not '{via}'")
+    wishes = installer.Wishes(board, part, *options.parse(cells, changes), reset_settings, unwired)
+    if board:  # before the board is stopped for nothing
+        boards.load(board)
+    if part:
+        find_part(part)
+    port = ports.find(port)
+    ports.open_port(port).close()
+    console.tell(f"cellguard: both FETs are off until the upload to {port} is complete")
+    with console.progress("Uploading") as show_progress, uploaders.connect(via.lower(), port) as uploader:
+        outcome = installer.install(
+            uploader, wishes, lambda text: console.tell(f"cellguard: {text}"), show_progress
+        )
+
+    with SerialLink(port) as link:
+        hello, before, status = link.hello(), link.ask("status"), link.ask("status")
+    _confirm(before, status)
+    if as_json:
+        print(json.dumps(hello | {"port": port, "written": outcome.written, "status": status}))
+    else:
+        print(f"Wrote and verified {len(outcome.written)} files. The board is protecting:")
+        console.output().print(views.status(hello, status))
+
+
+def _confirm(before: Reply, status: Reply) -> None:
+    if status["problem"]:
+        raise CheckFailedError(f"the files are in place, but the board does not protect: {status['problem']}")
+    if status["ticks"] == before["ticks"] or faults.STALL in status["faults"]:
+        raise CheckFailedError("the files are in place, but the tick does not run; reset the board")
+    if not status["measured"]:
+        raise CheckFailedError(
+            "the firmware runs but gets no valid measurement, so both FETs are off; "
+            f"`cellguard selftest` says why, and a Pico with nothing attached is --board {boards.BARE}"
+        )
