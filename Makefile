@@ -10,7 +10,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 DEMO := $(BIN)/cellguard simulate docs/examples/power-tool.toml
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-fast test-conform test-long lint types bench clean
+.PHONY: demo test test-fast test-slow test-long flash lint types bench clean
 
 demo: $(TOOLS)
 	$(DEMO) --target $(TARGET) --plot demo.png
@@ -25,8 +25,8 @@ test: $(DEV)
 test-fast: $(DEV)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 -m "not emulator"
 
-test-conform: $(DEV)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 3 --dist worksteal -m conform
+test-slow: $(DEV)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal -m slow
 
 test-long: $(DEV)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal --long
@@ -38,6 +38,10 @@ lint: $(DEV)
 types: $(DEV) $(STUBS)
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
+
+flash: $(TOOLS)
+	$(BIN)/cellguard flash $(if $(BOARD),--board $(BOARD)) $(if $(PART),--part $(PART)) \
+		$(if $(PORT),--port $(PORT)) $(if $(VIA),--via $(VIA))
 
 bench: $(TOOLS)
 	$(BIN)/cellguard bench

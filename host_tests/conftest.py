@@ -6,7 +6,9 @@ pytest.register_assert_rewrite("support")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--long", action="store_true", help="more seeds, and every variant on the emulator")
+    parser.addoption(
+        "--long", action="store_true", help="more seeds, and every variant and all of conform on the emulator"
+    )
 
 
 def pytest_generate_tests(metafunc):
@@ -24,7 +26,7 @@ def pytest_collection_modifyitems(config, items):
         if no_image and item.get_closest_marker("emulator"):
             item.add_marker(no_image)
     if not config.getoption("--long"):
-        left_out = {"long"} if config.getoption("-m") == "conform" else {"long", "conform"}
+        left_out = {"long"} if config.getoption("-m") == "slow" else {"long", "slow"}
         wanted = [item for item in items if not left_out & {mark.name for mark in item.iter_markers()}]
         config.hook.pytest_deselected(items=list(set(items) - set(wanted)))
         items[:] = wanted

@@ -1,19 +1,14 @@
 """The manual's examples work, and its links lead somewhere."""
 
 import re
-from pathlib import Path
 
 import pytest
 
 from cellguard import store
 from support.command import cellguard
+from support.manual import ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("boards/*/README.md"))]
-
-
-def blocks(page):
-    return re.findall(r"```\w*\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def test_the_scenario_example_does_what_its_title_says(tmp_path):

@@ -40,13 +40,10 @@ def changed(stored: "Settings | None", changes: "Mapping[str, str]") -> Settings
                 f"cells={count} is not a whole number; {part.name} watches {part.cell_counts()}"
             )
         cells = int(count) if count else None
-    for key, option in part.options:
-        if key in changes or option.stands_for in changes:  # r_t and hot_c are one setting
-            kept.pop(key, None)
-            kept.pop(option.stands_for, None)
-        if changes.get(key) == "":
-            del changes[key]
-    kept.update(changes)
+    names = {key: option.stands_for or key for key, option in part.options}  # r_t is hot_c
+    replaced = [names.get(key) for key in changes]
+    kept = {key: text for key, text in kept.items() if names[key] not in replaced}
+    kept.update({key: text for key, text in changes.items() if text or key not in names})
     return Settings(part, cells, kept)
 
 

@@ -48,3 +48,35 @@ def test_a_later_format_is_refused():
 def test_a_good_checksum_over_something_else_is_refused(body):
     with pytest.raises(SettingError, match="does not hold settings"):
         store.decode(with_checksum(body))
+
+
+@pytest.mark.parametrize(
+    ("changes", "part", "cells", "kept"),
+    [
+        ({"uv_mv": "2600"}, "FH8254-A", 4, {"ov_mv": "4200", "r_t": "100k", "uv_mv": "2600"}),
+        ({"ov_mv": "", "hot_c": "45"}, "FH8254-A", 4, {"hot_c": "45"}),
+        ({"hot_c": ""}, "FH8254-A", 4, {"ov_mv": "4200"}),
+        ({"part": "hm8256-aab", "cells": "7", "c_cdc": "22nF"}, "HM8256-AAB", 7, {"c_cdc": "22nF"}),
+    ],
+)
+def test_a_change_keeps_the_other_settings_unless_it_names_a_part(changes, part, cells, kept):
+    stored = store.changed(None, {"part": "FH8254-A", "ov_mv": "4200", "r_t": "100k"})
+    assert store.record(store.changed(stored, changes)) == {
+        "format": 1,
+        "part": part,
+        "cells": cells,
+        "set": kept,
+    }
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"ov_mv": "4200"}, "name the part too"),
+        ({"part": "HM8256-AAA", "cells": "x"}, "cells=x is not a whole number"),
+        ({"part": "HM8250A", "hot_c": ""}, "no setting 'hot_c'"),
+    ],
+)
+def test_a_bad_change_is_refused(changes, message):
+    with pytest.raises(SettingError, match=message):
+        store.changed(None, changes)

@@ -6,9 +6,9 @@ from cellguard_tools.targets.rp2040 import Rp2040Target
 from support.steps import REST_V
 
 CO_GPIO, DO_GPIO = 2, 3
-HANG_GPIO, STOP_TIMER_GPIO = 23, 24  # not on the Pico's header, so no board uses them
+HANG_GPIO = 23  # not on the Pico's header, so no board uses it
 
-# main.py as shipped, with two spare pins that run code in its main loop.
+# main.py as shipped, with a spare pin that hangs its main loop.
 _MAIN = f"""
 import machine
 from cellguard.rp2040.device import Device
@@ -21,8 +21,6 @@ def hang(pin):
 
 device = Device()
 machine.Pin({HANG_GPIO}, machine.Pin.IN).irq(hang, machine.Pin.IRQ_RISING)
-timer = device.protection._timer
-machine.Pin({STOP_TIMER_GPIO}, machine.Pin.IN).irq(lambda _: timer.deinit(), machine.Pin.IRQ_RISING)
 device.run()
 """
 SABOTAGE = {"main.py": _MAIN.encode()}

@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import littlefs
 import mpy_cross
@@ -19,6 +20,7 @@ from cellguard_tools.errors import UnavailableError
 FLASH_OFFSET = 0xA0000
 BLOCK_BYTES = 4096
 BLOCKS = 352
+_GEOMETRY: dict[str, Any] = {"block_size": BLOCK_BYTES, "block_count": BLOCKS, "prog_size": 256}
 
 
 def board_files(board: Board, settings: Settings) -> dict[str, bytes]:
@@ -49,7 +51,7 @@ def _compile(path: str, source: bytes) -> bytes:
 
 def read(image: bytes, path: str) -> bytes | None:
     """None if the image has no such file, or no filesystem."""
-    volume = _volume(mount=False)
+    volume = littlefs.LittleFS(**_GEOMETRY, mount=False)
     volume.context.buffer = bytearray(image)
     try:
         volume.mount()
@@ -59,14 +61,8 @@ def read(image: bytes, path: str) -> bytes | None:
         return None
 
 
-def _volume(*, mount: bool = True) -> littlefs.LittleFS:
-    return littlefs.LittleFS(
-        block_size=BLOCK_BYTES, block_count=BLOCKS, prog_size=256, disk_version=0x20000, mount=mount
-    )
-
-
 def image(contents: Mapping[str, bytes]) -> bytes:
-    volume = _volume()
+    volume = littlefs.LittleFS(**_GEOMETRY, disk_version=0x20000)
     for path, data in contents.items():
         if folder := posixpath.dirname(path):
             volume.makedirs(folder, exist_ok=True)

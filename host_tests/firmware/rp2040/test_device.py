@@ -1,63 +1,14 @@
-"""Start-up, the watchdog, Ctrl-C and the tick's clock, on the emulated RP2040."""
+"""Start-up and the tick's clock, on the emulated RP2040."""
 
 import pytest
 
 from cellguard_tools import UnavailableError
-from support.emulated import CO_GPIO, DO_GPIO, SABOTAGE, STOP_TIMER_GPIO, boot, rising_edges
-from support.steps import MS, SECOND
+from support.emulated import CO_GPIO, DO_GPIO, boot, rising_edges
+from support.steps import MS
 
 pytestmark = pytest.mark.emulator
 
-CTRL_C, CTRL_D = b"\x03", b"\x04"
-
-
-def test_when_the_timer_stops_the_watchdog_restarts_protection_and_an_overcharged_cell_never_gets_co():
-    co_rises = []
-    target = boot(
-        "FH8254-A",
-        start={"cell2_v": 4.4},
-        extra_files=SABOTAGE,
-        before_boot=lambda pico: co_rises.append(rising_edges(pico, CO_GPIO)),
-    )
-    assert (target.outputs.do, target.outputs.faults) == (True, ("overcharge",))
-    do_rises = rising_edges(target.pico, DO_GPIO)
-    resets = []
-    target.pico.on_reset(lambda: resets.append(target.pico.now_ns))
-
-    target.pico.set_input(STOP_TIMER_GPIO, True)
-    [cut] = target.advance(5 * MS)
-    assert (cut.do, cut.faults) == (False, ("overcharge", "stall"))
-
-    while not target.outputs.do:
-        assert target.now_us < 3 * SECOND
-        target.advance(10 * MS)
-    assert (len(resets), len(do_rises), co_rises) == (1, 1, [[]])
-    assert do_rises[0] > resets[0]
-    assert target.outputs.faults == ("overcharge",)
-
-
-@pytest.mark.parametrize("twice", [False, True], ids=["once", "twice"])
-def test_ctrl_c_leaves_all_off_with_no_watchdog_and_a_soft_reset_protects_again(twice):
-    target = boot("HM8256-AAA", start={"cell1_v": 4.22})
-    pico, resets = target.pico, []
-    pico.on_reset(lambda: resets.append(pico.now_ns))
-    target.advance(11 * MS)
-    assert target.outputs.balance
-
-    if twice:  # CO going off is the first step of the clean-up, so the second lands inside it
-        pico.on_edge(CO_GPIO, lambda: pico.send(CTRL_C))
-    pico.send(CTRL_C)
-    target.advance(1500 * MS)
-    assert pico.serial_output.endswith(b">>> ")
-    assert (target.outputs.co, target.outputs.do, target.outputs.balance, resets) == (False, False, (), [])
-
-    if not twice:
-        pico.send(CTRL_D)
-        while not target.outputs.do:
-            assert target.now_us < 3 * SECOND
-            target.advance(10 * MS)
-        target.set(sense_mv=700)
-        assert target.advance(250)[-1].faults == ("discharge_oc2",)
+CTRL_D = b"\x04"
 
 
 def test_boot_py_drives_both_fets_low_before_anything_else():

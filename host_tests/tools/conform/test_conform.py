@@ -74,11 +74,18 @@ def test_the_cell_levels_are_centred_on_the_ordering_table_and_found_to_a_tenth_
     assert [(row["typ"], row["measured"]) for row in rows] == [(v, v) for v in datasheets.cell_levels_v(part)]
 
 
-@pytest.mark.conform
 @pytest.mark.emulator
-@pytest.mark.parametrize("part", ["HM8256-AAA", "HM8250A", "FH8254-A"])
-def test_no_row_fails_on_rp2040(part):
-    rows = conform("--part", part, "--target", "rp2040")
+@pytest.mark.parametrize(
+    "options",
+    [
+        *(pytest.param(part, marks=pytest.mark.long) for part in ("HM8256-AAA", "HM8250A", "FH8254-A")),
+        pytest.param(
+            "FH8254-G --custom --set c_toc=4.7nF --set c_tod=4.7nF --set c_tec=4.7nF", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_no_row_fails_on_rp2040(options):
+    rows = conform("--part", *options.split(), "--target", "rp2040")
     assert {row["verdict"] for row in rows} <= {"pass", "limited", "analog"}
     assert all(row["note"] for row in rows if row["verdict"] == "limited")
 

@@ -27,7 +27,7 @@ class Link(ABC):
         self._session, self._asked = secrets.token_hex(2), 0
 
     def hello(self) -> Reply:
-        self._send(b"\n")  # ends whatever was typed before
+        self._send(b"\r")  # ends whatever was typed before
         reply = self.ask("hello")
         if reply.get("protocol") != console.PROTOCOL:
             raise UnavailableError(
@@ -45,7 +45,7 @@ class Link(ABC):
             raise BadInputError(
                 f"the board takes lines of plain text up to {console.MAX_LINE} bytes; shorten it"
             )
-        self._send(line.encode() + b"\n")
+        self._send(line.encode() + b"\r")  # the one line end that MicroPython's prompt answers too
 
         deadline_s = self._now_s() + self._patience_s
         said: list[str] = []

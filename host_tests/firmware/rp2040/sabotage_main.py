@@ -1,0 +1,68 @@
+"""main.py as shipped, with a console request that breaks the firmware in a chosen way."""
+
+import time
+
+import machine
+
+from cellguard.rp2040.device import Device
+
+hoard = None
+moment = machine.Pin(23, machine.Pin.OUT, value=0)
+
+
+def stop_timer():
+    moment.on()
+    device.protection._timer.deinit()
+
+
+def raise_in_tick():
+    moment.on()
+    device.protection._timer.init(freq=2000, callback=lambda timer: 1 // 0, hard=True)
+
+
+def hang_cpu():
+    machine.disable_irq()
+    moment.on()
+    while True:
+        pass
+
+
+def hang_main_loop():
+    moment.on()
+    while True:
+        time.sleep_ms(100)
+
+
+def exhaust_memory():
+    global hoard
+    size = 1 << 16
+    while size:
+        try:
+            hoard = (hoard, bytearray(size))
+        except MemoryError:
+            size //= 2
+    moment.on()
+    while True:
+        hoard = (hoard,)
+
+
+def soft_reset():
+    moment.on()
+    machine.soft_reset()
+
+
+def watchdog_reset():
+    moment.on()
+    machine.reset()
+
+
+def answer(words):
+    if words[0] == "sabotage":
+        globals()[words[1]]()
+        return {}
+    return device._answer(words)
+
+
+device = Device()
+device._console._answer = answer
+device.run()

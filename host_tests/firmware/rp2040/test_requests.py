@@ -1,0 +1,149 @@
+"""The console's requests, on the emulated RP2040."""
+
+import pytest
+
+from cellguard_tools import BadInputError
+from support.wired import BOTH_OFF, BOTH_ON, Wired, in_a_copy
+
+pytestmark = pytest.mark.emulator
+
+
+@pytest.fixture(scope="module")
+def board():
+    """Use it only in a copy."""
+    board = Wired("FH8254-A", settings={"c_toc": "1nF", "c_tec": "1nF"}).protecting()
+    board.link.hello()
+    return board
+
+
+def copied(test):
+    def run(board):
+        assert in_a_copy(lambda: test(board)) is None
+
+    run.__name__ = test.__name__
+    return run
+
+
+def refusal(board, line):
+    with pytest.raises(BadInputError) as error:
+        board.ask(line)
+    return str(error.value)
+
+
+@copied
+def test_reading_gives_the_pins_and_never_stops_the_protection(board):
+    board.set(cells_v=[3.1, 3.2, 3.3, 3.4] + [0] * 6, sense_mv=25, temp_c=40)
+    board.run(1)
+    edges = len(board.edges)
+    hello, status, raw = board.link.hello(), board.ask("STATUS"), board.ask("raw")
+    for request in ("help", "log", "config", "check ov_mv=4200"):
+        board.ask(request)
+
+    assert (hello["protocol"], hello["board"], hello["part"], hello["cells"]) == (
+        1,
+        "pico-adc",
+        "FH8254-A",
+        4,
+    )
+    assert status["cells_mv"] == pytest.approx([3100, 3200, 3300, 3400], abs=5)
+    assert raw["taps_mv"] == pytest.approx([3100, 6300, 9600, 13_000], abs=4)
+    assert (status["current_ma"], status["temp0_c"]) == pytest.approx((5000, 40), rel=0.01)
+    assert [status[key] for key in ("co", "do", "co_pin", "do_pin", "faults")] == [True] * 4 + [[]]
+    assert 50 < status["tick_max_us"] < 200
+    assert 10 < board.ask("status")["load_percent"] < 40
+    assert (len(board.edges), board.ask("status")["missed_ticks"], board.flash_writes) == (edges, 0, [])
+
+
+@copied
+def test_the_log_says_why_it_tripped(board):
+    board.set(cell3_v=4.3)
+    board.run(12)
+    start, trip = board.ask("log")["events"]
+    assert (start["faults"], trip["faults"], trip["co"]) == ([], ["overcharge"], False)
+    assert trip["cells_mv"] == pytest.approx([3400, 3400, 4300, 3400], abs=5)
+    assert trip["t_us"] == pytest.approx(board.edges[-1][0] / 1000, abs=1500)
+
+
+@copied
+def test_nothing_switches_a_fet_without_confirm(board):
+    for line in ("save ov_mv=4200", "savelog", "hold do 10", "test guard", "test comparators"):
+        assert "send it again with confirm" in refusal(board, line)
+    assert refusal(board, "save ov_mv=4200").startswith("both FETs go off for a moment")
+    assert (board.edges[-1][1], len(board.edges), board.flash_writes) == (BOTH_ON, 3, [])
+
+
+@copied
+def test_bad_requests_are_refused_with_the_cause_and_change_nothing(board):
+    for line, cause in (
+        ("reset", "no request 'reset'; try help"),
+        ("status now", "write it as: status"),
+        ("save ov_mv=9000 confirm", "ov_mv takes 3500 to 4400"),
+        ("save ov_mv confirm", "not KEY=VALUE"),
+        ("save part=HM8256-AAA cells=11 confirm", "pico-adc measures at most 10 cells"),
+        ("hold on 5 confirm", "co, do or both"),
+        ("hold do 99999 confirm", "from 0 to 10000"),
+        *((line, "only pico-bare takes readings") for line in ("begin", "play 9 cell1_uv=1", "end")),
+    ):
+        assert cause in refusal(board, line)
+    assert (len(board.edges), board.flash_writes) == (3, [])
+
+
+@copied
+def test_a_hold_ends_by_itself(board):
+    board.ask("hold co 30 confirm")
+    assert board.fets == (False, True)
+    board.run_until(lambda: board.fets == BOTH_ON, 100)
+
+
+@copied
+def test_no_request_turns_a_fet_on_against_a_fault_whose_trip_condition_has_passed(board):
+    board.set(cell1_v=4.3)
+    board.run(12)
+    board.set(cell1_v=4.2, vm_v=0)
+    board.run(1)
+    board.set(sense_mv=700, vm_v=None)
+    board.run(2)
+    board.set(cell1_v=4.23)  # the load on VM would lift the hysteresis
+    edges = len(board.edges)
+    assert board.fets == BOTH_OFF
+    for line in (
+        "hold both 5",
+        "hold both 0",
+        "savelog",
+        "test guard",
+        "save ov_mv=4225 c_tec=2nF",
+        "save part=fh8254-b",
+    ):
+        board.ask(line, "confirm")
+    assert (len(board.edges), board.ask("status")["faults"]) == (edges, ["overcharge", "short_circuit"])
+
+
+@copied
+def test_saved_settings_take_effect_at_once_and_can_be_another_part(board):
+    saved = board.ask("save part=hm8256-aaa cells=7 c_dsd=1nF confirm")["settings"]
+    assert saved == {"format": 1, "part": "HM8256-AAA", "cells": 7, "set": {"c_dsd": "1nF"}}
+    assert (board.fets, board.unordered_rises()) == (BOTH_ON, [])
+    board.set(sense_mv=-400)
+    board.run(0.25)
+    assert board.fets == BOTH_OFF
+    assert board.ask("status")["faults"] == ["charge_oc2"]
+
+
+@pytest.mark.parametrize(
+    ("content", "problem"),
+    [
+        (None, "settings.txt is missing"),
+        (b'{"format": 1, "part": "FH8254-A"}\n0\n', "settings.txt is damaged"),
+    ],
+    ids=["missing", "damaged"],
+)
+def test_without_settings_it_has_the_config_fault_until_they_are_mended_over_the_console(content, problem):
+    board = Wired(files={"settings.txt": content})
+    status = board.ask("status")
+    assert (status["faults"], status["co"], status["do"]) == (["config"], False, False)
+    assert problem in status["problem"]
+    assert "name the part too" in refusal(board, "save ov_mv=4200 confirm")
+    assert len(board.edges) == 1
+
+    board.ask("save part=FH8254-A confirm")
+    assert (board.ask("status")["faults"], board.fets) == ([], BOTH_ON)
