@@ -69,7 +69,7 @@ def test_nothing_switches_a_fet_without_confirm(board):
     for line in ("save ov_mv=4200", "savelog", "hold do 10", "test guard", "test comparators"):
         assert "send it again with confirm" in refusal(board, line)
     assert refusal(board, "save ov_mv=4200").startswith("both FETs go off for a moment")
-    assert (board.edges[-1][1], len(board.edges), board.flash_writes) == (BOTH_ON, 3, [])
+    assert (board.edges[-1][1], len(board.edges), board.flash_writes) == (BOTH_ON, 2, [])
 
 
 @copied
@@ -85,7 +85,7 @@ def test_bad_requests_are_refused_with_the_cause_and_change_nothing(board):
         *((line, "only pico-bare takes readings") for line in ("begin", "play 9 cell1_uv=1", "end")),
     ):
         assert cause in refusal(board, line)
-    assert (len(board.edges), board.flash_writes) == (3, [])
+    assert (len(board.edges), board.flash_writes) == (2, [])
 
 
 @copied

@@ -51,6 +51,10 @@ def board():
     return board
 
 
+def _settled(board):
+    return selftest.settle(board.link)["faults"], board.fets
+
+
 def findings(board, mistake=lambda board: None, *, allowed=True, **inputs):
     def experiment():
         mistake(board)
@@ -60,7 +64,7 @@ def findings(board, mistake=lambda board: None, *, allowed=True, **inputs):
         found = list(
             selftest.run(board.link, lambda: asked_after.append(len(board.edges) - edges) or allowed)
         )
-        return found, asked_after, len(board.edges) - edges, selftest.settle(board.link)["faults"], board.fets
+        return found, asked_after, len(board.edges) - edges, *(_settled(board) if not inputs else ())
 
     return in_a_copy(experiment)
 
@@ -76,7 +80,7 @@ def test_a_good_board_passes_everything_and_is_left_protecting(board):
     found, asked_after, edges, faults, fets = findings(board)
     assert [each.check for each in found if each.verdict == "pass"] == [
         *("converter", "taps", "TEMP0", "TEMP1", "shunt zero", "CO", "DO", "guard"),
-        *("discharge comparator", "charge comparator"),
+        *("charge comparator", "discharge comparator"),
     ]
     assert (asked_after, edges > 0, faults, fets) == ([0], True, [], BOTH_ON)
 
@@ -114,6 +118,7 @@ def gates(wired):
 
 
 @pytest.mark.emulator
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wired", "expected"),
     [

@@ -45,7 +45,7 @@ def run(link: Link, may_switch: Callable[[], bool]) -> Iterator[Finding]:
         yield from _ntcs(status)
     if low := [name.upper() for name, high in status["inputs"].items() if not high and name != "bali"]:
         yield Finding("control pins", "fail", f"{' and '.join(low)} low, which holds a FET off; tie high")
-    stuck = [name for name, high in raw["comparators"].items() if high]
+    stuck = sorted(name for name, high in raw["comparators"].items() if high)
     for name in stuck:
         text = "its output is high with no overcurrent; it is missing, or its inputs are swapped"
         yield Finding(f"{name} comparator", "fail", text)
@@ -61,7 +61,7 @@ def run(link: Link, may_switch: Callable[[], bool]) -> Iterator[Finding]:
     for fet in ("co", "do"):
         yield _fet(link, fet)
     yield _guard(link)
-    for name, seen in link.ask("test", "comparators", "confirm")["comparators"].items():
+    for name, seen in sorted(link.ask("test", "comparators", "confirm")["comparators"].items()):
         if name not in stuck:
             yield _comparator(name, seen)
 
