@@ -31,6 +31,7 @@ _LF = const(10)
 _CR = const(13)
 _SPACE = const(32)
 _DELETE = const(127)
+_TOO_LONG = f"the line is longer than {MAX_LINE} bytes"
 
 
 class RequestError(Exception):
@@ -56,7 +57,35 @@ class Console:
         self._echo = False
 
     def serve(self, wait_ms: int) -> None:
-        """Wait that long for a byte, then take what has come, up to a line. Raises KeyboardInterrupt."""
+        """Wait that long for a byte, then take what has come, up to a line. Raises KeyboardInterrupt.
+
+        It calls `answer` itself, because each level of calls takes 300 bytes of an 8 KB stack.
+        """
+        if not self._take_line(wait_ms):
+            return
+        words, refusal = bytes(self._line[: self._length]).split(), self._refusal
+        self._length, self._refusal = 0, ""
+        tag, began_ms = None, self._port.now_ms()
+        try:
+            if words and words[0].startswith(b"#"):
+                tag = words.pop(0).decode()[1 : _LONGEST_TAG + 1]
+            if refusal:
+                raise RequestError(refusal)
+            texts = [word.decode() for word in words]
+            reply = self._set_echo(texts[1:]) if texts and texts[0].lower() == "echo" else self._answer(texts)
+            reply["ok"] = True
+        except Exception as error:  # no request is worth the protection
+            reply = _refused(error)
+        if tag is not None:
+            reply["tag"] = tag
+        self.say(reply)
+        if self._noise_ms is not None:  # the time spent here was no pause in the noise
+            self._noise_ms = (self._noise_ms + self._port.now_ms() - began_ms) & _MS_MASK
+
+    def say(self, reply: "dict[str, Any]") -> None:
+        self._port.write(json.dumps(reply) + "\n")
+
+    def _take_line(self, wait_ms: int) -> bool:
         read = self._port.read
         if self._noise_ms is not None and (self._port.now_ms() - self._noise_ms) & _MS_MASK > _NOISE_MS:
             self._noise_ms = None
@@ -65,26 +94,28 @@ class Console:
             wait_ms = 0
             if _SPACE <= byte < _DELETE:
                 self._add(byte)
-            elif byte < 0 or self._control(byte):
-                return
-
-    def say(self, reply: "dict[str, Any]") -> None:
-        self._port.write(json.dumps(reply) + "\n")
+            elif byte < 0:
+                break
+            elif byte not in (_CR, _LF):
+                self._control(byte)
+            elif self._refusal or bytes(self._line[: self._length]).strip():
+                if self._echo:
+                    self._port.write("\n")
+                return True
+            else:
+                self._length = 0
+        return False
 
     def _add(self, byte: int) -> None:
         if self._length == MAX_LINE:
-            self._refusal = f"the line is longer than {MAX_LINE} bytes"
+            self._refusal = _TOO_LONG
             return
         self._line[self._length] = byte
         self._length += 1
         if self._echo and byte < _DELETE:
             self._port.write(chr(byte))
 
-    def _control(self, byte: int) -> bool:
-        """Whether it ended a line."""
-        if byte in (_CR, _LF):
-            self._end_line()
-            return True
+    def _control(self, byte: int) -> None:
         if byte == _CTRL_C and self._noise_ms is None:
             raise KeyboardInterrupt
         if byte == _TAB:
@@ -99,38 +130,21 @@ class Console:
                 self._add(byte)  # it may be the µ of a capacitor
             else:
                 self._refusal = "the line has control characters in it"
-        return False
 
-    def _end_line(self) -> None:
-        words, refusal = bytes(self._line[: self._length]).split(), self._refusal
-        self._length, self._refusal = 0, ""
-        if not words and not refusal:
-            return
-        if self._echo:
-            self._port.write("\n")
-        tag = None
-        try:
-            if words and words[0].startswith(b"#"):
-                tag = words.pop(0).decode()[1 : _LONGEST_TAG + 1]
-            if refusal:
-                raise RequestError(refusal)
-            reply = self._reply([word.decode() for word in words])
-            reply["ok"] = True
-        except UnicodeError:
-            reply = {"ok": False, "error": "the line is not UTF-8 text"}
-        except (RequestError, SettingError) as error:
-            reply = {"ok": False, "error": str(error)}
-            if isinstance(error, NeedsConfirmError):
-                reply["confirm"] = True
-        if tag is not None:
-            reply["tag"] = tag
-        self.say(reply)
+    def _set_echo(self, words: "list[str]") -> "dict[str, Any]":
+        self._echo = [word.lower() for word in words] != ["off"]
+        return {"echo": self._echo}
 
-    def _reply(self, words: "list[str]") -> "dict[str, Any]":
-        if words and words[0].lower() == "echo":
-            self._echo = [word.lower() for word in words[1:]] != ["off"]
-            return {"echo": self._echo}
-        return self._answer(words)
+
+def _refused(error: Exception) -> "dict[str, Any]":
+    reply: "dict[str, Any]" = {"ok": False, "error": str(error)}
+    if isinstance(error, UnicodeError):
+        reply["error"] = "the line is not UTF-8 text"
+    elif isinstance(error, NeedsConfirmError):
+        reply["confirm"] = True
+    elif not isinstance(error, (RequestError, SettingError)):
+        reply["error"] = f"the firmware failed to answer: {error!r}"
+    return reply
 
 
 def whole_number(name: str, text: str, low: int, high: int) -> int:

@@ -23,10 +23,13 @@ from cellguard.rules import BOTH_OFF, MS, Balancing, Behaviour, Latch, Release, 
 if TYPE_CHECKING:
     from typing import Sequence
 
+    from cellguard.settings import Settings
+
 _LEVEL_1 = {
     faults.SHORT_CIRCUIT: faults.DISCHARGE_OC1,
     faults.CHARGE_OC2: faults.CHARGE_OC1,
 }
+_WHAT_FOLLOWS = -1  # in place of a test that is yet to be added
 _MEASURED = flag("readings valid", e.MEASURED)
 _STALLED = flag("the guard missed the tick", e.GUARD_STALL)
 
@@ -43,12 +46,12 @@ STALL = Latch(
 
 
 def build(
-    behaviour: Behaviour, cells: int, *, tick_us: int = 0, tripped: "Sequence[str]" = ()
+    behaviour: Behaviour, cells: int, *, tick_us: int = 0, latched: "Sequence[tuple[int, str]]" = ()
 ) -> "array[int]":
     """The table for a chip that has just been reset.
 
     With `tick_us` it is for a board, which samples that often and has a guard for the fast trips.
-    The `tripped` faults start out latched, on every chip and as if by every cell.
+    What is `latched`, by chip and name, starts out so, as if every cell of that chip had tripped it.
     """
     balancing = behaviour.balancing
     chips = behaviour.groups or groups(cells, cells)
@@ -75,7 +78,7 @@ def build(
             t[at + e.GROUP_OVER_LATCH] = builder.latch_at[group.index, faults.OVERCHARGE]
             t[at + e.GROUP_UNDER_LATCH] = builder.latch_at[group.index, faults.OVERDISCHARGE]
     for latch in behaviour.latches:
-        builder.preset(latch, tripped)
+        builder.preset(latch, [name for chip, name in latched if chip == latch.chip])
     if behaviour.tripped_mv:
         t[e.OVER_UV], t[e.UNDER_UV] = (round(mv * 1000) for mv in behaviour.tripped_mv)
     if balancing:
@@ -92,6 +95,23 @@ def fast_level(trip: Trip) -> "tuple[int, int]":
         return e.GUARD_DISCHARGE, when.level - e.ZERO_UV
     assert isinstance(when, Not) and isinstance(when.inner, Above)
     return e.GUARD_CHARGE, when.inner.level + 1 - e.ZERO_UV
+
+
+def latched_in(table: "array[int]", old: "Settings", new: "Settings") -> "list[tuple[int, str]]":
+    """What a table for `new` must take over from this one for `old`.
+
+    If the cells are shared out anew, a fault goes to every chip.
+    """
+    latched = []
+    for index, latch in enumerate(old.behaviour.latches):
+        word = table[e.FIXED_SLOTS + index * e.LATCH_SIZE + e.LATCH_WORD]
+        for trip in latch.trips:
+            if word == latch.word(trip):
+                everywhere = new.cells != old.cells and trip.name in faults.NAMES
+                latched += [
+                    (chip, trip.name) for chip in (range(e.MAX_GROUPS) if everywhere else (latch.chip,))
+                ]
+    return latched
 
 
 def with_guard_faults(status: int, behaviour: Behaviour, flags: int) -> int:
@@ -180,32 +200,41 @@ class _Builder:
         return first
 
     def _fill_rule(self, rule: int, when: Condition, delay_us: int, gate: int) -> None:
-        self.table[rule + e.RULE_TEST] = self._add_tests(when, e.HOLDS, e.FAILS)
+        self.table[rule + e.RULE_TEST] = self._add_tests(when)
         self.table[rule + e.RULE_LEFT_US] = e.IDLE
         self.table[rule + e.RULE_DELAY_US] = delay_us
         self.table[rule + e.RULE_GATE] = gate
 
-    def _add_tests(self, when: Condition, if_true: int, if_false: int) -> int:
-        """Add `when` as a short-circuiting chain of tests and return the first."""
-        if isinstance(when, Not):
-            return self._add_tests(when.inner, if_false, if_true)
-        if isinstance(when, Both):
-            second = self._add_tests(when.second, if_true, if_false)
-            return self._add_tests(when.first, second, if_false)
-        if isinstance(when, Either):
-            second = self._add_tests(when.second, if_true, if_false)
-            return self._add_tests(when.first, if_true, second)
-        if isinstance(when, IsSet):
-            if (self._chip, when.name) not in self.latch_at:
-                return if_false
-            when = flag("", self.latch_at[self._chip, when.name] + e.LATCH_WORD)
-        assert isinstance(when, Above)
-        test = self._reserve(e.TEST_SIZE)
-        self.table[test + e.TEST_SLOT] = when.slot
-        self.table[test + e.TEST_LEVEL] = when.level
-        self.table[test + e.TEST_IF_ABOVE] = if_true
-        self.table[test + e.TEST_OTHERWISE] = if_false
-        return test
+    def _add_tests(self, condition: Condition) -> int:
+        """Add a short-circuiting chain of tests and return the first.
+
+        It works from the last test back, and without recursion: the tick shares an 8 KB stack with this.
+        """
+        t, latest = self.table, e.FAILS
+        pending = [(condition, e.HOLDS, e.FAILS)]
+        while pending:
+            when, if_true, if_false = pending.pop()
+            if_true = latest if if_true == _WHAT_FOLLOWS else if_true
+            if_false = latest if if_false == _WHAT_FOLLOWS else if_false
+            if isinstance(when, Not):
+                pending.append((when.inner, if_false, if_true))
+            elif isinstance(when, Both):
+                pending += [(when.first, _WHAT_FOLLOWS, if_false), (when.second, if_true, if_false)]
+            elif isinstance(when, Either):
+                pending += [(when.first, if_true, _WHAT_FOLLOWS), (when.second, if_true, if_false)]
+            elif isinstance(when, IsSet):
+                if at := self.latch_at.get((self._chip, when.name)):
+                    pending.append((flag("", at + e.LATCH_WORD), if_true, if_false))
+                else:
+                    latest = if_false
+            else:
+                assert isinstance(when, Above)
+                latest = self._reserve(e.TEST_SIZE)
+                t[latest + e.TEST_SLOT] = when.slot
+                t[latest + e.TEST_LEVEL] = when.level
+                t[latest + e.TEST_IF_ABOVE] = if_true
+                t[latest + e.TEST_OTHERWISE] = if_false
+        return latest
 
 
 def _gate(latch: Latch, when: Condition) -> int:

@@ -20,7 +20,7 @@ class Terminal:
     def answer(self, words):
         if words[:1] == ["refuse"]:
             raise NeedsConfirmError("sure?") if words[1:] else RequestError("no")
-        return {"words": words}
+        return {"words": words} if words != ["crash"] else 1 // 0
 
     def read(self, wait_ms):
         return self.unread.pop(0) if self.unread else -1
@@ -61,6 +61,17 @@ def test_a_tag_comes_back_with_a_reply_or_a_refusal(terminal):
         {"ok": False, "error": "no", "tag": "x"},
         {"ok": False, "error": "sure?", "confirm": True},
     ]
+
+
+def test_a_request_that_crashes_is_only_refused(terminal):
+    crashed, after = terminal.ask(b"crash\na\n")
+    assert ("failed to answer: ZeroDivisionError" in crashed["error"], after["ok"]) == (True, True)
+
+
+def test_a_reply_that_is_slow_to_leave_is_no_pause_in_the_noise(terminal):
+    terminal.write = lambda text: setattr(terminal, "clock_ms", terminal.clock_ms + 800)
+    terminal.type(b"\0\r" + CTRL_C)
+    assert terminal.unread == b""
 
 
 def test_a_line_of_1024_bytes_is_taken_and_one_more_is_refused_whole(terminal):

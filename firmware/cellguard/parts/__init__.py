@@ -9,7 +9,10 @@ _UNPUBLISHED = ("HM8256AAD", "HM8256AAK", "HM8256BAA")
 
 
 def every() -> "list[Part]":
-    return [part for family in _FAMILIES for part in _variants(family)]
+    found = []
+    for family in _FAMILIES:  # no comprehension around an import, which is deep in the stack as it is
+        found += _variants(family)
+    return found
 
 
 def find(name: str) -> Part:
@@ -17,7 +20,10 @@ def find(name: str) -> Part:
     wanted = _plain(name)
     if wanted.startswith("FH8254") and wanted[7:] in _PACKAGES:
         wanted = wanted[:7]
-    family = [part for family in _FAMILIES if wanted.startswith(family) for part in _variants(family)]
+    family = []
+    for each in _FAMILIES:
+        if wanted.startswith(each):
+            family = _variants(each)
     for part in family:
         if _plain(part.name) == wanted:
             return part
@@ -25,7 +31,8 @@ def find(name: str) -> Part:
     problem = (
         f"{name.upper()} has no published figures" if wanted in _UNPUBLISHED else f"unknown part '{name}'"
     )
-    raise SettingError(f"{problem}; choose from {', '.join(part.name for part in family or every())}")
+    choices = family or every()
+    raise SettingError(f"{problem}; choose from {', '.join([part.name for part in choices])}")
 
 
 def _variants(family: str) -> "list[Part]":

@@ -5,7 +5,7 @@ import time
 
 from micropython import kbd_intr
 
-from cellguard import faults, log, store
+from cellguard import engine, faults, log, store, tables
 from cellguard.compat import TYPE_CHECKING, const, micropython
 from cellguard.console import Console, RequestError
 from cellguard.options import SettingError
@@ -33,9 +33,7 @@ class Device:
         self.protection: "Protection | None" = None
         self.problem: "str | None" = None
         self.stalled = False
-        self._held_until_ms: "Any" = None
-        self._console = Console(UsbPort(self.alive), self._answer)
-        self._requests: "Any" = None
+        self._held, self._held_until_ms = 0, time.ticks_ms()
         self._load()
 
     def run(self) -> None:
@@ -46,9 +44,14 @@ class Device:
             resets.note(resets.RUNNING)
             self._watchdog = resets.arm_watchdog()
             self.start()
+            from cellguard.rp2040.requests import Requests  # only now, so that the protection starts sooner
+
+            console = Console(UsbPort(self.alive), Requests(self).answer)
+            if self.problem:
+                console.say({"notice": f"{faults.CONFIG}: {self.problem}. Both FETs stay off."})
             while True:
                 self.alive()
-                self._console.serve(_IDLE_MS)
+                console.serve(_IDLE_MS)
                 self._save_log_if_due()
         except (KeyboardInterrupt, SystemExit):
             ending = resets.INTERRUPTED
@@ -73,16 +76,8 @@ class Device:
             resets.note(resets.STALLED)
         if not self.stalled:
             self._watchdog.feed()
-        if self._held_until_ms is not None and time.ticks_diff(time.ticks_ms(), self._held_until_ms) >= 0:
-            self.hold(0, 0)
-
-    def _answer(self, words: "list[str]") -> "dict[str, Any]":
-        if not self._requests:  # loaded only now, so that the protection starts sooner
-            from cellguard.rp2040.requests import Requests
-
-            self._requests = Requests(self)
-        reply: "dict[str, Any]" = self._requests.answer(words)
-        return reply
+        if self._held and time.ticks_diff(time.ticks_ms(), self._held_until_ms) >= 0:
+            self.hold(0)
 
     # Settings
 
@@ -101,7 +96,7 @@ class Device:
             self.protection.guard.disarm()
             self.protection = None
             gc.collect()
-        self.problem = self._held_until_ms = None
+        self.problem = None
 
     def restart(self) -> None:
         """From the files, with no fault latched. Only for `pico-bare`, which has no pack."""
@@ -109,72 +104,73 @@ class Device:
         self._load()
         self.start()
 
-    def prepare(self, settings: "Settings", tripped: "Sequence[str]" = ()) -> None:
+    def prepare(self, settings: "Settings", latched: "Sequence[tuple[int, str]]" = ()) -> None:
         """Stop any protection, and make a new one ready to start."""
         assert self.board is not None
         self._discard()
         try:
             settings.check_fits(self.board)
-            self.protection = Protection(self.board, settings, tripped)
-        except SettingError as error:
-            self.problem = str(error)
+            self.protection = Protection(self.board, settings, latched)
+            self.protection.table[engine.HELD] = self._held
+        except Exception as error:  # whatever it is, the console stays up to tell of it
+            self.problem = str(error) if isinstance(error, SettingError) else repr(error)
 
     def start(self) -> None:
         if self.protection:
             self.protection.start(self.log)
-        else:
-            self._console.say({"notice": f"{faults.CONFIG}: {self.problem}. Both FETs stay off."})
 
     def save_settings(self, settings: "Settings") -> None:
-        """The faults that are latched stay so, or a save would switch a FET on against them."""
-        old = self.protection
-        self.hold(ALL_OFF)
-        try:
-            self._write(store.SETTINGS_FILE, store.encode(settings))
-        except RequestError:
-            self.hold(0)
-            raise
-        self.stored = settings
-        self.prepare(settings, old.tripped() if old else ())
+        """What is latched stays so, or a save would switch a FET on against it."""
+        self._write(store.SETTINGS_FILE, store.encode(settings))
+        self.stored, old = settings, self.protection
+        if old:
+            old.stop()
+        self.prepare(settings, tables.latched_in(old.table, old.settings, settings) if old else ())
         self.start()
 
     # Holding the FETs off, and the flash
 
     def hold(self, effects: int, for_ms: int = 0) -> None:
-        """Until the next call, or `for_ms`."""
-        self._held_until_ms = time.ticks_add(time.ticks_ms(), for_ms) if for_ms else None
+        self._held, self._held_until_ms = effects, time.ticks_add(time.ticks_ms(), for_ms)
         if self.protection:
             self.protection.hold(effects)
 
     def save_log(self) -> None:
-        self.hold(ALL_OFF)
         try:
             self._write(log.FILE, self.log.to_save(resets.uptime_us() // 1_000_000))
         finally:
-            self.hold(0)
+            self._end_writing()
 
     def _save_log_if_due(self) -> None:
         protection = self.protection
-        if not protection or not protection.front_end.measures or self._held_until_ms is not None:
+        if not protection or not protection.front_end.measures or self._held:
             return
         if any(protection.fets()) or not self.log.save_is_due(resets.uptime_us() // 1_000_000):
             return
         if self.stalled or protection.hold_if_both_off():
             try:
                 self.save_log()
-            except RequestError as error:
+            except Exception as error:  # the log is not worth the protection
                 self.log.problem = str(error)
 
     def _write(self, name: str, data: bytes) -> None:
-        if self.protection and any(self.protection.fets()):
-            raise RequestError(f"CO or DO is still high, so {name} was not written; check their wiring")
-        self._watchdog = resets.arm_watchdog(for_flash=True)
+        """Both FETs are off from before it starts, and stay so if it succeeds."""
         try:
+            if self.protection:
+                self.protection.hold(ALL_OFF)
+                if any(self.protection.fets()):
+                    raise OSError("CO or DO is still high; check their wiring")
+            self._watchdog = resets.arm_watchdog(for_flash=True)
             files.replace(name, data)
-        except OSError as error:
+        except Exception as error:
+            self._end_writing()
             raise RequestError(f"{name} could not be written ({error}); the old one stands") from None
         finally:
             self._watchdog = resets.arm_watchdog()
+
+    def _end_writing(self) -> None:
+        if self.protection:
+            self.protection.hold(self._held)
 
 
 def _required(name: str) -> bytes:

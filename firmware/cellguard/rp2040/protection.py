@@ -6,7 +6,7 @@ import machine
 import uctypes
 from machine import Pin, Timer
 
-from cellguard import engine, faults, tables
+from cellguard import engine, tables
 from cellguard.compat import TYPE_CHECKING, const, micropython
 from cellguard.rp2040 import front_end, pins, resets, tick
 from cellguard.rp2040.guard import Guard
@@ -20,16 +20,18 @@ if TYPE_CHECKING:
 
 ALL_OFF = engine.CO_OFF | engine.DO_OFF | engine.NO_BLEED
 
-_THREE_TICKS_MS = const(2)
+_TWO_TICKS_US = const(1000)
 _STALLED_MS = const(20)
 
 
 class Protection:
-    """Both FETs stay off until `start`. The `tripped` faults are latched from the first tick."""
+    """Both FETs stay off until `start`. What is `latched` is so from the first tick."""
 
-    def __init__(self, board: "dict[str, Any]", settings: "Settings", tripped: "Sequence[str]" = ()) -> None:
+    def __init__(
+        self, board: "dict[str, Any]", settings: "Settings", latched: "Sequence[tuple[int, str]]" = ()
+    ) -> None:
         self.settings = settings
-        self.table = tables.build(settings.behaviour, settings.cells, tick_us=tick.TICK_US, tripped=tripped)
+        self.table = tables.build(settings.behaviour, settings.cells, tick_us=tick.TICK_US, latched=latched)
         table_address = uctypes.addressof(self.table)
         self.guard = Guard(board, settings.behaviour, table_address)
         self._settled_ms = time.ticks_add(time.ticks_ms(), self.guard.settling_ms)
@@ -66,9 +68,6 @@ class Protection:
         """As read at the pins."""
         return bool(self._co.value()), bool(self._do.value())
 
-    def tripped(self) -> "list[str]":
-        return faults.names_in(self.table[engine.STATUS])
-
     def snapshot(self) -> "array[int]":
         """The table's fixed slots, all from one tick."""
         while True:
@@ -80,7 +79,7 @@ class Protection:
     def hold(self, effects: int) -> None:
         """Keep FETs off whatever the engine finds, until this is called with 0. It cannot turn one on."""
         self.table[engine.HELD] = effects
-        time.sleep_ms(_THREE_TICKS_MS)
+        time.sleep_us(_TWO_TICKS_US)
 
     def hold_if_both_off(self) -> bool:
         interrupts = machine.disable_irq()  # or a tick could turn one on in between

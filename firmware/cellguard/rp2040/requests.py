@@ -120,8 +120,10 @@ class Requests:
 
     def _save(self, words: "list[str]") -> "Reply":
         settings = self._changed(words)
-        self._confirm("both FETs go off for a moment while the settings are saved")
-        self._device.save_settings(settings)
+        stored = self._device.stored
+        if self._device.problem or not stored or store.record(stored) != store.record(settings):
+            self._confirm("both FETs go off for a moment while the settings are saved")
+            self._device.save_settings(settings)
         return self._config([])
 
     def _save_log(self, words: "list[str]") -> "Reply":

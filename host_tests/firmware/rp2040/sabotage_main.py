@@ -5,6 +5,7 @@ import time
 import machine
 
 from cellguard.rp2040.device import Device
+from cellguard.rp2040.requests import Requests
 
 hoard = None
 moment = machine.Pin(23, machine.Pin.OUT, value=0)
@@ -37,6 +38,7 @@ def exhaust_memory():
     global hoard
     size = 1 << 16
     while size:
+        device.alive()  # or the watchdog would come first
         try:
             hoard = (hoard, bytearray(size))
         except MemoryError:
@@ -56,13 +58,13 @@ def watchdog_reset():
     machine.reset()
 
 
-def answer(words):
-    if words[0] == "sabotage":
+def answer(requests, words):
+    if words[:1] == ["sabotage"]:
         globals()[words[1]]()
         return {}
-    return device._answer(words)
+    return usual_answer(requests, words)
 
 
+usual_answer, Requests.answer = Requests.answer, answer
 device = Device()
-device._console._answer = answer
 device.run()

@@ -1,6 +1,7 @@
 """The fault campaign of docs/safety.md, watched at the emulated pins. `-s` prints its figures."""
 
 import random
+import re
 from itertools import pairwise
 from pathlib import Path
 
@@ -89,18 +90,20 @@ def test_ctrl_c_once_or_with_a_second_at_any_moment_of_the_clean_up(running):
 
 def test_ctrl_c_at_any_moment_of_a_boot_leaves_both_off():
     def experiment():
+        sent_ns = board.pico.now_ns
         board.pico.send(CTRL_C)
         board.run_until(lambda: board.pico.serial_output.endswith(PROMPT), 1000)
         assert (board.fets, board.watchdog_armed, board.unordered_rises()) == (BOTH_OFF, False, [])
-        return len(board.edges) > 1
+        return max(board.edges[-1][0] - sent_ns, 0) / NS_A_MS
 
-    board, were_on = Wired(), []
+    board, safe_ms = Wired(), []
     board.run(30)
-    while not board.ticks_ns:
-        were_on.append(in_a_copy(experiment))
+    while len(board.ticks_ns) < 300:  # the console is loaded after the protection starts
+        safe_ms.append(in_a_copy(experiment))
         board.run(10)
-    print(f"ctrl-c during boot: {len(were_on)} moments, {sum(were_on)} after which protection had started")
-    assert len(were_on) > 40
+    print(f"ctrl-c during boot: {len(safe_ms)} moments, safe after at most {max(safe_ms):.0f} ms")
+    assert len(safe_ms) > 40
+    assert max(safe_ms) < 300
 
 
 def test_a_reset_loop_with_an_overcharged_cell_never_turns_co_on():
@@ -131,7 +134,7 @@ def test_a_flash_stall_that_is_asked_for_comes_with_both_fets_and_the_bleeders_o
 
     off_ms, longest_gap_ms = in_a_copy(experiment)
     print(f"{request_}: off for {off_ms:.0f} ms")
-    assert longest_gap_ms >= 400 or request_.startswith("save ")  # the settings need no erase this time
+    assert longest_gap_ms >= 400
 
 
 def test_the_log_is_saved_unasked_only_with_both_fets_off_and_none_comes_on_during_the_stall():
@@ -222,21 +225,22 @@ def flood(data):
     return send
 
 
+NOISE = b"\0" + random.Random(1).randbytes(3000)
 MALFORMED = b'{"a":[[[[\rsave\rsave = confirm\rlog -1\rlog 1e999\rhold do x confirm\r#\rcheck ov_mv=nan\r'
 
 
 @pytest.mark.parametrize(
-    "abuse",
+    ("abuse", "refusal", "refusals"),
     [
-        deaf,
-        unplugged,
-        flood(b"x" * 5000 + b"\r"),
-        flood(b"\0" + random.Random(1).randbytes(3000)),
-        flood(MALFORMED * 4),
+        (deaf, b'"error"', 0),
+        (unplugged, b'"error"', 0),
+        (flood(b"x" * 5000 + b"\r"), b"longer than 1024 bytes", 1),
+        (flood(NOISE + b"\0\r"), b'"error"', len([line for line in re.split(b"[\r\n]", NOISE) if line])),
+        (flood(MALFORMED * 4), b'"error"', 32),
     ],
     ids=["deaf", "unplugged", "long", "binary", "malformed"],
 )
-def test_no_host_costs_a_tick_a_fet_or_memory(running, abuse):
+def test_no_host_costs_a_tick_a_fet_or_memory(running, abuse, refusal, refusals):
     def experiment(board=running):
         for request in ("status", "check"):  # what a first use allocates for good
             board.ask(request)
@@ -250,7 +254,7 @@ def test_no_host_costs_a_tick_a_fet_or_memory(running, abuse):
         return longest_gap_us, free_bytes - board.ask("raw")["heap_free_bytes"], said
 
     longest_gap_us, lost_bytes, said = in_a_copy(experiment)
-    print(f"longest gap {longest_gap_us:.0f} µs, {lost_bytes} bytes lost")
+    print(f"{refusals} refused, longest gap {longest_gap_us:.0f} µs, {lost_bytes} bytes lost")
     assert longest_gap_us < 750
     assert lost_bytes < 2048
-    assert said.count(b"}\r\n") > 0
+    assert (said.count(refusal), b"failed to answer" in said) == (refusals, False)

@@ -96,6 +96,32 @@ def test_a_hold_ends_by_itself(board):
 
 
 @copied
+def test_a_save_does_not_end_a_hold_and_one_that_changes_nothing_writes_nothing(board):
+    board.ask("save c_toc=1nF")
+    assert (len(board.edges), board.flash_writes) == (2, [])
+    for line in ("hold co 5000", "savelog", "save ov_mv=4200"):
+        board.ask(line, "confirm")
+    assert board.fets == (False, True)
+    assert not any(co for _, (co, _) in board.edges[2:])
+
+
+@copied
+def test_the_deepest_requests_leave_the_stack_room_for_a_tick(board):
+    """MicroPython has 8 KB, and the heap lies directly below."""
+    bottom, size_bytes, tick_bytes = 0x20040000, 8192, 1400
+    ram, start = board.pico._mcu.sram, bottom - 0x20000000
+    board.run(60)
+    ram[start : start + 3072] = b"\xa5" * 3072
+    refusal(board, "check part=nonesuch")
+    for line in ("part=HM8256-AAA role=slave", "part=HM8256-AAA cells=10", "part=HM8250A"):
+        board.ask("save", line, "confirm")
+        board.ask("status"), board.ask("log")
+    free_bytes = next(at for at, byte in enumerate(board.pico.read_ram(bottom, size_bytes)) if byte != 0xA5)
+    print("stack free", free_bytes)
+    assert free_bytes > tick_bytes
+
+
+@copied
 def test_no_request_turns_a_fet_on_against_a_fault_whose_trip_condition_has_passed(board):
     board.set(cell1_v=4.3)
     board.run(12)

@@ -125,7 +125,7 @@ def test_the_user_s_own_program_and_unreadable_settings_are_set_aside():
 @pytest.mark.parametrize(
     ("board", "wishes", "error", "message"),
     [
-        (Files(runtime=[PICO[0], [1, 25, 0], *PICO[2:]]), {}, UnavailableError, "1.25.0, older than 1.26.0"),
+        (Files(runtime=[PICO[0], [1, 26, 0], *PICO[2:]]), {}, UnavailableError, "1.26.0, older than 1.26.1"),
         (Files(runtime=[*PICO[:2], "Pico2 with RP2350", 7942]), {}, UnavailableError, "needs .* an RP2040"),
         (Files(runtime=[*PICO[:3], 4871]), {}, UnavailableError, "cannot load these compiled files"),
         (Files(), {}, BadInputError, "flash needs a part"),

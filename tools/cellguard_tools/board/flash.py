@@ -17,7 +17,7 @@ from cellguard_tools.board.uploaders import Uploader
 from cellguard_tools.configure import find_part
 from cellguard_tools.errors import BadInputError, CellguardError, UnavailableError
 
-_OLDEST = [1, 26, 0]  # for a hard timer interrupt
+_OLDEST = [1, 26, 1]  # 1.26.0 can hang in a write to a host that has gone, and earlier ones lack hard timers
 _MPY_ARMV6M = 6 | 3 << 8 | 4 << 10  # sys.implementation._mpy: version 6.3
 _START_SCRIPTS = ("boot.py", "main.py")
 _TOP_FILES = (*_START_SCRIPTS, store.BOARD_FILE, store.SETTINGS_FILE)

@@ -63,7 +63,6 @@ class Server:
         tty.setraw(self._slave)
         os.set_blocking(self._master, False)
         self.port = os.ttyname(self._slave)
-        self.stopping = False
 
     def close(self) -> None:
         os.close(self._master)
@@ -80,7 +79,7 @@ class Server:
             pico.run(pico.now_ns + _SLICE_NS)
 
     def serve(self, rows: Sequence[Row], on_fets: Callable[[int, bool, bool], None]) -> None:
-        """Until `stopping`, and never faster than real time. `rows` are timed from now."""
+        """Until interrupted, and never faster than real time. `rows` are timed from now."""
         pico, coming = self._pico, deque(rows)
         zero_ns = pico.now_ns
         fets = self._pack.board.fets()
@@ -93,7 +92,7 @@ class Server:
                 on_fets((pico.now_ns - zero_ns) // 1000, *fets)
 
         self._pack.board.on_output_edge(on_edge)
-        while not self.stopping:
+        while True:
             started_s, until_ns = time.monotonic(), pico.now_ns + _SLICE_NS
             while coming and zero_ns + coming[0].t_us * 1000 < until_ns:
                 pico.run(zero_ns + coming[0].t_us * 1000)
