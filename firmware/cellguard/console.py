@@ -29,6 +29,7 @@ _BACKSPACE = const(8)
 _TAB = const(9)
 _LF = const(10)
 _CR = const(13)
+_ESCAPE = const(27)
 _SPACE = const(32)
 _DELETE = const(127)
 _TOO_LONG = f"the line is longer than {MAX_LINE} bytes"
@@ -125,7 +126,8 @@ class Console:
                 self._port.write("\b \b")
             self._length = max(self._length - 1, 0)
         else:
-            self._noise_ms = self._port.now_ms()
+            if byte != _ESCAPE:  # an arrow key is no noise
+                self._noise_ms = self._port.now_ms()
             if byte > _DELETE:
                 self._add(byte)  # it may be the µ of a capacitor
             else:

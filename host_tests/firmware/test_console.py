@@ -96,7 +96,7 @@ def test_a_person_can_have_an_echo_and_rub_a_letter_out(terminal):
     assert terminal.ask(b"\x08a\r") == [{"words": ["a"], "ok": True}]
 
 
-@pytest.mark.parametrize("before", [b"", b"\r", b"stat"])
+@pytest.mark.parametrize("before", [b"", b"\r", b"stat", b"\x1b[A"])
 def test_ctrl_c_interrupts_and_leaves_what_follows_for_the_prompt(terminal, before):
     with pytest.raises(KeyboardInterrupt):
         terminal.type(before + CTRL_C + b"\r\x01")

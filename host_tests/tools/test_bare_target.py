@@ -1,7 +1,6 @@
 """pico-bare on the emulated RP2040: its own timestamps against the emulator's, and against the host."""
 
-import random
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import pytest
 
@@ -47,13 +46,14 @@ def edges_us(pico, gpio, level):
 
 def test_the_real_guard_times_the_fast_trip_at_any_phase_though_the_clock_stands_between_steps(target):
     def experiment():
-        rng, delays_us = random.Random(1), []
-        for sense_mv, fault in [(700, "discharge_oc2"), (-400, "charge_oc2")] * 4:
-            target.advance(rng.randrange(500))
+        delays_us = []
+        directions = cycle([(700, "discharge_oc2"), (-400, "charge_oc2")])
+        for phase_us, (sense_mv, fault) in zip((0, 1, 30, 250, 310, 400, 460, 499), directions, strict=False):
             target.set(sense_mv=sense_mv)
             target.advance(150)
             target.set(sense_mv=0)
             assert target.advance(MS) == []
+            target.advance((phase_us - target.now_us) % 500)
             step_us = target.now_us
             target.set(sense_mv=sense_mv)
             cut = target.advance(MS)[0]
@@ -63,7 +63,7 @@ def test_the_real_guard_times_the_fast_trip_at_any_phase_though_the_clock_stands
             assert target.advance(4 * MS)[-1].do
         return delays_us
 
-    assert in_a_copy(experiment) == pytest.approx([200] * 8, abs=25)
+    assert in_a_copy(experiment) == pytest.approx([200] * 8, abs=10)
 
 
 def test_a_loaded_stimulus_plays_without_a_pause_and_its_timestamps_are_the_pins(target):

@@ -16,7 +16,9 @@ Span = tuple[float, float]
 
 def load(path: Path, known_format: int) -> dict[str, Any]:
     document = _parse(text_files.read(path, "TOML"))
-    if (version := document.get("format", known_format)) != known_format:
+    if type(version := document.get("format", known_format)) is not int:
+        raise BadInputError(f"format is {_quoted(version)}; write format = {known_format}, without quotes")
+    if version != known_format:
         raise BadInputError(
             f"format is {version!r}, and this Cellguard reads {known_format}; update Cellguard"
         )

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _TICK_US = const(500)
 _MASK = const((1 << 30) - 1)
 _HALF_TURN = const(1 << 29)
-_LEAD_US = const(20)  # from a tick's entry to its time on the board's clock: time to queue an edge
+_LEAD_US = const(60)  # from a tick's entry to its time on the board's clock: time to queue an edge
 _PLAYER_OVERHEAD_US = const(4)
 _STOPWATCH_OVERHEAD_US = const(1)
 _LONGEST_PLAY_MS = const(500)
@@ -47,6 +47,7 @@ _STOPWATCH_EXECCTRL = const(0x503000E4)
 _WRAP_BOTTOM_SHIFT = const(7)
 _MOV_ISR_NOT_X = const(0xA0C9)
 _PUSH = const(0x8000)
+_STOPWATCH_ON = const(0b10)
 _WATCHER_SMS = const(0b11)
 _TIMER_PAGE = const(0x40054)
 _RAW_LOW = const(0x28 // 4)
@@ -73,7 +74,8 @@ _CLOCK_SLOT = const(14)
 _STATUS_SLOT = const(15)
 _BLEEDING_SLOT = const(16)
 _SHOWN_STATUS = const(17)
-_EDGES = const(18)
+_BACKLOG_US = const(18)
+_EDGES = const(19)
 _EDGE_SIZE = const(5)  # time, status, bleeding, FETs, the guard's flags
 _EDGE_MASK = const(63)
 
@@ -199,11 +201,11 @@ def _run_clock(p: ptr32, queue: object, next_edge: object) -> bool:
         p[_RUNNING] = 1
 
     pio = ptr32(int(_PIO0_PAGE) << 12)
-    if has_run != p[_RUNNING] or not has_run:
-        pio[_CTRL] = (pio[_CTRL] & ~_WATCHER_SMS) | (p[_WATCHERS] if p[_RUNNING] else 0)
+    pio[_CTRL] = (pio[_CTRL] & ~_WATCHER_SMS) | (p[_WATCHERS] if p[_RUNNING] else 0)
+    pio = ptr32(int(_PIO1_PAGE) << 12)
+    pio[_CTRL] = _STOPWATCH_ON | p[_RUNNING]  # bit 0 is the comparators' state machine
     if p[_RUNNING]:
-        pio = ptr32(int(_PIO1_PAGE) << 12)
-        queued_us = 0 - _LEAD_US
+        queued_us = p[_BACKLOG_US] - _LEAD_US  # the last tick's last edge may be still to come
         while not pio[_FSTAT] & _COMPARATORS_FULL:
             edge = int(next_edge(queue, p[_NOW_US], _TICK_US))  # type: ignore[operator]  # viper's only type
             if edge < 0:
@@ -217,6 +219,8 @@ def _run_clock(p: ptr32, queue: object, next_edge: object) -> bool:
                 wait_us = 0
             pio[_COMPARATORS_FIFO] = wait_us << 2 | (edge & 3)
             queued_us += wait_us + _PLAYER_OVERHEAD_US
+        queued_us += _LEAD_US - _TICK_US
+        p[_BACKLOG_US] = queued_us if queued_us > 0 else 0
     return bool(has_run)
 
 

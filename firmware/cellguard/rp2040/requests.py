@@ -136,7 +136,7 @@ class Requests:
         if words[0].lower() not in _HOLDS:
             raise RequestError(f"hold takes co, do or both, not '{words[0][:40]}'")
         for_ms = whole_number("hold", words[1], 0, _LONGEST_HOLD_MS)
-        self._confirm(f"this holds {words[0]} off")
+        self._confirm("this switches a FET")
         self._device.hold(_HOLDS[words[0].lower()] if for_ms else 0, for_ms)
         return {}
 
@@ -145,7 +145,13 @@ class Requests:
         if words[0].lower() not in ("guard", "comparators"):
             raise RequestError(f"test takes guard or comparators, not '{words[0][:40]}'")
         self._confirm("this trips the guard, which turns FETs off")
-        return probes.stall(protection) if words[0].lower() == "guard" else probes.comparators(protection)
+        held = protection.table[engine.HELD]
+        protection.hold(held | engine.NOTED)  # marks the events, and excuses the missed ticks
+        try:
+            return probes.stall(protection) if words[0].lower() == "guard" else probes.comparators(protection)
+        finally:
+            protection.hold(held | engine.NOTED)  # for the ticks that log the trip
+            protection.hold(held)
 
     # pico-bare
 
@@ -211,6 +217,7 @@ def _status_of(protection: "Protection", stalled: bool) -> "Reply":
     reply.update(
         {
             "measured": bool(words[engine.MEASURED]),
+            "own_clock": protection.front_end.has_own_clock(),
             "held": bool(words[engine.HELD]),
             "current_ma": round(reply["sense_uv"] / settings.shunt_mohm),
             "inputs": {name: bool(words[slot]) for name, slot in _CONTROLS if name in settings.pins},

@@ -89,6 +89,13 @@ def test_bad_requests_are_refused_with_the_cause_and_change_nothing(board):
 
 
 @copied
+def test_a_test_of_the_guard_is_marked_in_the_log_and_misses_no_tick(board):
+    assert board.ask("test guard confirm")["tripped_us"] < 5000
+    trip = board.ask("log")["events"][1]
+    assert (trip["faults"], trip["held"], board.ask("status")["missed_ticks"]) == (["stall"], True, 0)
+
+
+@copied
 def test_a_hold_ends_by_itself(board):
     board.ask("hold co 30 confirm")
     assert board.fets == (False, True)

@@ -86,13 +86,20 @@ def test_a_board_from_the_built_uf2_is_inspected_and_reconfigured(tmp_path):
         assert "ov_mv=4200" in board("config", "check", "ov_mv=4200").out
         assert "out of range" in board("config", "set", "ov_mv=9000", status=2).err
         board("config", "export", tmp_path / "old.toml")
+        assert board.json("config", "set", "--part", "fh8254-as")["set"] == {"c_toc": "1nF"}
+        assert "out of range" in board("flash", "--set", "ov_mv=42000", status=2).err
+        assert "--unwired" in board("flash", "--board", "pico-bare", status=2).err
+        assert "--part FH8254-A --set c_toc=1nF" in (tmp_path / "pack.csv").read_text()
         assert [fets for _, fets in board.fets] == [BOTH_ON]
 
         replay = ("run", tmp_path / "pack.csv", "--part", "FH8254-A", "--json")
         assert cellguard(*replay)[::2] == (0, "")
         assert cellguard(*replay, "--set", "ov_mv=4200").json_lines[0]["faults"] == ["overcharge"]
 
-        assert board("config", "set", "ov_mv=4200").err.startswith("Both FETs go off for a moment")
+        assert board("config", "set", "ov_mv=4200").err.splitlines() == [
+            "From FH8254-A cells=4 c_toc=1nF to FH8254-A cells=4 c_toc=1nF ov_mv=4200.",
+            "Both FETs go off for a moment while the settings are saved.",
+        ]
         assert board.json("config")["set"] == {"c_toc": "1nF", "ov_mv": "4200"}
         trip = board.json("log")["events"][-1]
         assert (trip["faults"], trip["cells_mv"][2]) == (["overcharge"], pytest.approx(4210, abs=5))
@@ -137,7 +144,9 @@ def test_an_upload_slower_than_the_watchdog_completes(tmp_path, monkeypatch):
     monkeypatch.setattr(uploaders.UPLOADERS["mpremote"], "put", slow)
     with emulate(tmp_path, "--part", "FH8254-A") as board:
         assert board.json("flash", "--part", "HM8256-AAB", "--cells", 3)["part"] == "HM8256-AAB"
-        assert board.json("log")["reset"] == "restart after Ctrl-C or a soft reset"
+        log = board.json("log")
+        assert log["reset"] == "restart after Ctrl-C or a soft reset"
+        assert [len(log["events"][at]["cells_mv"]) for at in (0, -1)] == [4, 3]
         off_us = next(t_us for t_us, fets in board.fets if fets == BOTH_OFF)
         assert (board.fets[-1][0] - off_us > 2_000_000, board.fets[-1][1]) == (True, BOTH_ON)
         assert "fail" not in board("selftest", "--yes").out

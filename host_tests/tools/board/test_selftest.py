@@ -25,7 +25,9 @@ def test_every_swap_of_two_taps_and_every_open_one_is_named(count):
         assert taps.diagnose(as_read(swapped)) == f"taps {low} and {high} look swapped"
     for broken in right:
         wiring = [0 if tap == broken else tap for tap in right]
-        assert taps.diagnose(as_read(wiring)) == f"tap {broken} has no voltage; look for a broken wire"
+        assert taps.diagnose(as_read(wiring)).startswith(
+            f"tap {broken} has no voltage; look for a broken wire"
+        )
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ def test_format_1_opens_and_is_written_back_the_same(read):
         ('part = "FH8254-A"\nov_mv = 4200', r"move it under \[settings\]"),
         ('part = "FH8254-A"\n[settings]\nov_mv = 42', "ov_mv=42 is out of range"),
         ('format = 2\npart = "FH8254-A"', "update Cellguard"),
+        ('format = "1"\npart = "FH8254-A"', "write format = 1, without quotes"),
     ],
 )
 def test_a_bad_file_is_refused_by_key(read, text, message):

@@ -1,5 +1,6 @@
 """Installs the firmware. main.py goes first and comes back last, so a cut upload starts nothing."""
 
+import contextlib
 import hashlib
 import itertools
 import json
@@ -12,7 +13,7 @@ from cellguard import store
 from cellguard.options import SettingError
 from cellguard.settings import Settings
 from cellguard_tools import boards, files, filesystem
-from cellguard_tools.board.link import settings_words
+from cellguard_tools.board.link import Link, settings_words
 from cellguard_tools.board.uploaders import Uploader
 from cellguard_tools.configure import find_part
 from cellguard_tools.errors import BadInputError, CellguardError, UnavailableError
@@ -43,6 +44,24 @@ class Outcome:
     written: list[str]
 
 
+def ask_first(link: Link, wishes: Wishes, tell: Callable[[str], None]) -> None:
+    """If Cellguard is running, refuse what must be refused without stopping it, and save its log."""
+    warning = f"both FETs are off until the upload to {link.name} is complete"
+    try:
+        was = link.hello()["board"]
+    except UnavailableError:
+        tell(warning)
+        return
+    record, status = link.ask("config")["settings"], link.ask("status")
+    _settings(wishes, _stored(store.seal(record)) if record else None, _board(wishes, was))
+    if status["faults"] and not status["problem"]:
+        tell(f"the restart forgets what is latched ({', '.join(status['faults'])}) and judges afresh")
+    tell(warning)
+    with contextlib.suppress(BadInputError):  # a log that cannot be saved must not stand in the way of a cure
+        if was != boards.BARE and link.ask("log", str(1 << 30))["unsaved"]:
+            link.ask("savelog", "confirm")
+
+
 def install(
     uploader: Uploader, wishes: Wishes, tell: Callable[[str], None], on_progress: Callable[[float], None]
 ) -> Outcome:
@@ -50,7 +69,7 @@ def install(
     held = {name: bytes.fromhex(text) for name, text in found["contents"].items() if text is not None}
     try:
         _check_runtime(*found["runtime"])
-        board = _board(wishes, held.get(store.BOARD_FILE))
+        board = _board(wishes, _board_name(held.get(store.BOARD_FILE)))
         stored = _stored(held.get(store.SETTINGS_FILE))
         settings = _settings(wishes, stored, board)
     except CellguardError:
@@ -124,11 +143,14 @@ def _dotted(version: list[int]) -> str:
     return ".".join(map(str, version))
 
 
-def _board(wishes: Wishes, held: bytes | None) -> boards.Board:
+def _board_name(held: bytes | None) -> str | None:
     try:
-        was = store.unseal(store.BOARD_FILE, held).get("name", boards.DEFAULT) if held else None
+        return str(store.unseal(store.BOARD_FILE, held).get("name", boards.DEFAULT)) if held else None
     except (ValueError, AttributeError):
-        was = None
+        return None
+
+
+def _board(wishes: Wishes, was: str | None) -> boards.Board:
     board = boards.load(wishes.board or was or boards.DEFAULT)
     if boards.is_bare(board) and was not in (None, board["name"]) and not wishes.unwired:
         raise BadInputError(

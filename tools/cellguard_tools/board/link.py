@@ -62,7 +62,7 @@ class Link(ABC):
                 errors = "".join(f" after {text}" for text in said if "Error" in text)
                 raise UnavailableError(
                     f"the board at {self.name} is at MicroPython's prompt{errors}, so nothing is protecting "
-                    "and Cellguard has the FETs off; reset it, or run `cellguard flash`"
+                    "and the FETs are off; press Ctrl-D there, run `mpremote reset`, or run `cellguard flash`"
                 )
         raise UnavailableError(
             f"the board at {self.name} does not answer; reset it, or run `cellguard flash`"
@@ -89,9 +89,10 @@ class Link(ABC):
 
 
 class SerialLink(Link):
-    def __init__(self, port: str | None) -> None:
+    def __init__(self, port: str | None, patience: float = 1) -> None:
+        """`patience` is a share of the usual."""
         name = ports.find(port)
-        super().__init__(name, ports.patience_s(name))
+        super().__init__(name, patience * ports.patience_s(name))
         self._serial = ports.open_port(name)
 
     def close(self) -> None:

@@ -26,7 +26,7 @@ def run(link: Link, may_switch: Callable[[], bool]) -> Iterator[Finding]:
     """`may_switch` is asked once, after the checks that only look."""
     status = link.ask("status")
     if status["problem"]:
-        yield Finding("settings", "fail", f"{status['problem']}; mend them with `cellguard config set`")
+        yield Finding("settings", "fail", f"{status['problem']}; see `cellguard config set --part NAME`")
         return
     raw = link.ask("raw")
     if not status["measured"]:

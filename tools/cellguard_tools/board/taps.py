@@ -19,7 +19,7 @@ def diagnose(taps_mv: Sequence[int | None]) -> str | None:
         if all(_CELL_MV[0] <= mv <= _CELL_MV[1] for mv in cells_mv):
             return None
     if dead:
-        return f"{_taps(dead)} no voltage; look for a broken wire"
+        return f"{_taps(dead)} no voltage; look for a broken wire or a reversed cell"
 
     # Where in the pack each wire really is, in cells from the bottom.
     cell_mv = _typical_cell_mv(read)

@@ -26,7 +26,7 @@ def identity(hello: Reply) -> str:
 def status(hello: Reply, reply: Reply) -> Group:
     lines = [Text(identity(hello), "bold"), Text.assemble(*_fets(reply), _faults(reply))]
     if reply["problem"]:
-        return Group(*lines, Text(plain(f"{reply['problem']}; mend that with `cellguard config set`")))
+        return Group(*lines, Text(plain(f"{reply['problem']}; see `cellguard config set --part NAME`")))
     for number, cell_mv in enumerate(reply["cells_mv"], 1):
         filled = round(_BAR_WIDTH * (cell_mv - _BAR_MV[0]) / (_BAR_MV[1] - _BAR_MV[0]))
         bar = ("#" * min(filled, _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
@@ -79,9 +79,11 @@ def _fets(reply: Reply) -> list[tuple[str, str]]:
 
 
 def _faults(reply: Reply) -> str:
-    states = ["asleep"] * reply["sleep"] + ["held off on request"] * reply.get("held", False)
+    states = ["asleep"] * reply["sleep"] + ["on request"] * reply.get("held", False)
     states += [f"{name.upper()} low" for name, high in reply.get("inputs", {}).items() if not high]
-    return plain(", ".join([*reply["faults"], *states]) or "no fault")
+    states += ["its clock is stopped by a run"] * (not reply.get("own_clock", True))
+    otherwise = "no fault" if reply["co"] and reply["do"] else "a control pin is low"
+    return plain(", ".join([*reply["faults"], *states]) or otherwise)
 
 
 def _readings(reply: Reply) -> str:

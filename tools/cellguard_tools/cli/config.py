@@ -10,15 +10,18 @@ from cellguard_tools import destinations
 from cellguard_tools.board import settings_file, views
 from cellguard_tools.board.link import Link, SerialLink, settings_words
 from cellguard_tools.cli import console, options
+from cellguard_tools.configure import find_part
 from cellguard_tools.errors import BadInputError, CheckFailedError
 
 app = typer.Typer(help="Show, check, change, export or import a board's settings.", rich_markup_mode=None)
 
 Pairs = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[KEY=VALUE]...", help="KEY= brings a default back; part=NAME starts afresh."),
+    typer.Argument(metavar="[KEY=VALUE]...", help="KEY= brings a default back."),
 ]
-Part = Annotated[str | None, typer.Option("--part", metavar="NAME", help="The same as part=NAME.")]
+Part = Annotated[
+    str | None, typer.Option("--part", metavar="NAME", help="Another part starts from its defaults.")
+]
 
 
 @app.callback(invoke_without_command=True)
@@ -50,6 +53,7 @@ def check(
     words = (settings_words(settings_file.read(file)) if file else []) + _words(pairs, changes, part, cells)
     with SerialLink(port) as link:
         link.hello()
+        words = words if file else _keeping(link.ask("config")["settings"], words)
         _print(link.ask("check", *words)["settings"] if words else _stored(link), as_json)
 
 
@@ -66,7 +70,7 @@ def set_(
     """Change settings, save them, and protect with them."""
     if not (words := _words(pairs, changes, part, cells)):
         raise BadInputError("config set needs something to change, such as ov_mv=4200 or --part FH8254-A")
-    _save(port, words, yes, as_json)
+    _save(port, words, yes, as_json, afresh=False)
 
 
 @app.command()
@@ -97,7 +101,7 @@ def import_(
     as_json: options.Json = False,
 ) -> None:
     """Replace the board's settings with those of a file."""
-    _save(port, settings_words(settings_file.read(file)), yes, as_json)
+    _save(port, settings_words(settings_file.read(file)), yes, as_json, afresh=True)
 
 
 def _words(
@@ -105,6 +109,21 @@ def _words(
 ) -> list[str]:
     named = [f"{key}={value}" for key, value in (("part", part), ("cells", cells)) if value is not None]
     return named + ["".join(pair.split()) for pair in (*(pairs or []), *(changes or []))]
+
+
+def _keeping(stored: dict[str, Any] | None, words: list[str]) -> list[str]:
+    """To the board, naming a part means its defaults. Naming the one that it has must lose nothing."""
+
+    def names_it(word: str) -> bool:
+        key, _, name = word.partition("=")
+        return bool(stored and key.lower() == "part" and find_part(name).name == stored["part"])
+
+    return [word for word in words if not names_it(word)]
+
+
+def _summary(record: dict[str, Any]) -> str:
+    changes = {"cells": record["cells"]} | dict(sorted(record["set"].items()))
+    return " ".join([record["part"], *(f"{key}={value}" for key, value in changes.items())])
 
 
 def _stored(link: Link) -> dict[str, Any]:
@@ -118,13 +137,17 @@ def _stored(link: Link) -> dict[str, Any]:
     return record
 
 
-def _save(port: str | None, words: list[str], yes: bool, as_json: bool) -> None:
+def _save(port: str | None, words: list[str], yes: bool, as_json: bool, *, afresh: bool) -> None:
     with SerialLink(port) as link:
         link.hello()
-        wanted, before = link.ask("check", *words)["settings"], link.ask("config")
+        before = link.ask("config")
+        words = words if afresh else _keeping(before["settings"], words)
+        wanted = link.ask("check", *words)["settings"]
         if wanted != before["settings"] or before["problem"]:
+            if before["settings"]:
+                console.tell(f"From {_summary(before['settings'])} to {_summary(wanted)}.")
             console.warn_of_fets("Both FETs go off for a moment while the settings are saved.", yes=yes)
-            if problem := link.ask("save", *words, "confirm")["problem"]:
+            if problem := link.ask("save", *(words or [f"cells={wanted['cells']}"]), "confirm")["problem"]:
                 raise CheckFailedError(f"the settings are saved, but the board does not protect: {problem}")
     _print(wanted, as_json)
 

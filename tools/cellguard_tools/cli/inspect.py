@@ -6,6 +6,7 @@ import json
 import math
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated
@@ -50,7 +51,7 @@ def monitor(
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
         link = stack.enter_context(SerialLink(port))
         hello = link.hello()
-        record = stack.enter_context(_recorder(csv_file, hello))
+        record = stack.enter_context(_recorder(csv_file, hello, link.ask("config")["settings"]))
         screen = stack.enter_context(Live(console=out, auto_refresh=False)) if live else None
         for reply in _samples(link, interval, math.inf if count is None else count):
             record(reply)
@@ -71,12 +72,12 @@ def _samples(link: Link, interval_s: float, count: float) -> Iterator[Reply]:
 
 
 @contextlib.contextmanager
-def _recorder(path: Path | None, hello: Reply) -> Iterator[Callable[[Reply], None]]:
+def _recorder(path: Path | None, hello: Reply, stored: Reply | None) -> Iterator[Callable[[Reply], None]]:
     """Each row is on the disk before the next is asked for."""
     if path is None:
         yield lambda reply: None
         return
-    if not hello["part"]:
+    if not hello["part"] or not stored:
         raise BadInputError(
             "the board has no settings, so it measures nothing to record; see `cellguard status`"
         )
@@ -96,7 +97,11 @@ def _recorder(path: Path | None, hello: Reply) -> Iterator[Callable[[Reply], Non
 
     try:
         with path.open("x", encoding="utf-8", newline="", buffering=1) as file:
+            changes = "".join(f" --set {key}={value}" for key, value in sorted(stored["set"].items()))
             file.write(f"# {views.identity(hello)}\n")
+            file.write(
+                views.plain(f"# Replay it with: cellguard run FILE --part {stored['part']}{changes}") + "\n"
+            )
             writer = csv.writer(file, lineterminator="\n")
             yield record
     except FileExistsError:
@@ -135,13 +140,13 @@ def selftest(port: options.Port = None, yes: options.Yes = False, as_json: optio
     """Check a newly wired board: taps, NTCs, shunt, comparators, the guard and each FET."""
 
     def may_switch() -> bool:
-        return yes or console.agrees("The other checks switch each FET off and on again. Go ahead?")
+        return yes or console.agrees("The other checks switch the FETs, and trip an overcurrent. Go ahead?")
 
-    failed = False
+    verdicts: Counter[str] = Counter()
     with SerialLink(port) as link:
         link.hello()
         for finding in checks.run(link, may_switch):
-            failed |= finding.verdict == "fail"
+            verdicts[finding.verdict] += 1
             if as_json:
                 print(json.dumps(finding._asdict()), flush=True)
             else:
@@ -149,6 +154,10 @@ def selftest(port: options.Port = None, yes: options.Yes = False, as_json: optio
                 line = Text.assemble(verdict, f"{finding.check:<22}", views.plain(finding.text))
                 console.output().print(line, soft_wrap=True)
         if held := checks.settle(link)["faults"]:
-            console.tell(f"cellguard: the board is left with {', '.join(held)}")
-    if failed:
+            console.tell(
+                f"The board is left with {', '.join(held)}. "
+                "An overcurrent that the test tripped releases once the load or charger is unplugged."
+            )
+    console.tell(", ".join(f"{verdicts[verdict]} {verdict}" for verdict in _VERDICT_STYLES))
+    if verdicts["fail"]:
         raise typer.Exit(1)

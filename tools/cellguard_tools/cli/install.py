@@ -85,12 +85,10 @@ def flash(
     if part:
         find_part(part)
     port = ports.find(port)
-    ports.open_port(port).close()
-    console.tell(f"cellguard: both FETs are off until the upload to {port} is complete")
+    with SerialLink(port, patience=0.25) as link:  # another program may be running
+        installer.ask_first(link, wishes, _tell)
     with console.progress("Uploading") as show_progress, uploaders.connect(via.lower(), port) as uploader:
-        outcome = installer.install(
-            uploader, wishes, lambda text: console.tell(f"cellguard: {text}"), show_progress
-        )
+        outcome = installer.install(uploader, wishes, _tell, show_progress)
 
     with SerialLink(port) as link:
         hello, before, status = link.hello(), link.ask("status"), link.ask("status")
@@ -100,6 +98,10 @@ def flash(
     else:
         print(f"Wrote and verified {len(outcome.written)} files. The board is protecting:")
         console.output().print(views.status(hello, status))
+
+
+def _tell(text: str) -> None:
+    console.tell(f"cellguard: {text}")
 
 
 def _confirm(before: Reply, status: Reply) -> None:
