@@ -1,6 +1,6 @@
 """Faults that battery firmware is known to have shipped with, each in the closed loop."""
 
-from itertools import permutations
+from itertools import pairwise, permutations
 
 import pytest
 
@@ -144,6 +144,7 @@ def test_both_fets_come_back_after_a_fault_overlaps_a_cell_fault(part, cells, fa
         pack=pack_for(part, cells, percent, port=port, resistance_mohm=5, **thermal),
     )
     assert fault in run.outputs(3.9).faults
+    assert set(run.outputs(6.9).faults) <= {fault}
     assert run.story[-1][1:] == (True, True)
 
 
@@ -166,7 +167,10 @@ neighbours = pytest.mark.parametrize(("cells", "bled"), [(3, 2), (5, 3), (10, 5)
 
 @neighbours
 def test_bleed_current_in_a_shared_wire_does_not_start_a_neighbour_s_bleeder(cells, bled):
-    assert {event.balance for event in shifted(cells, bled, 4.19).events} == {(), (bled,)}
+    events = shifted(cells, bled, 4.19).events
+    assert {event.balance for event in events} == {(), (bled,)}
+    # Nor does it stop its own, although that cell reads 40 mV low.
+    assert {off.t_us - on.t_us for on, off in pairwise(events) if on.balance} == {75_000}
 
 
 @neighbours
