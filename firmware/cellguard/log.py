@@ -23,6 +23,7 @@ _COUNT_MASK = const((1 << 30) - 1)
 # Without being asked, it is saved at most this often. The first limit is for a reset loop.
 _FIRST_SAVE_S = const(10)
 _SAVE_EVERY_S = const(60)
+_QUIET_S = const(10)  # a save would make a release late, so it waits for a state that lasts
 
 # A record. The readings are the engine's first slots, from CELL_UV to MEASURED.
 _BOOT = const(0)
@@ -154,8 +155,10 @@ class Log:
         )
         return event
 
-    def save_is_due(self, uptime_s: int) -> bool:
-        return uptime_s >= self._next_save_s and self.unsaved > 0
+    def save_is_due(self, uptime_s: int, reset_is_coming: bool) -> bool:
+        if not self.unsaved or uptime_s < self._next_save_s:
+            return False
+        return reset_is_coming or uptime_s > self.ring[_record_at(self.count - 1) + _TIME_S] + _QUIET_S
 
     def to_save(self, uptime_s: int) -> bytes:
         """The file's content. The log counts as saved from now, so a failing flash is not worn further."""

@@ -105,12 +105,19 @@ def test_a_damaged_log_is_reported_and_not_believed(saved):
     assert (damaged.count, "log.bin was damaged" in damaged.problem) == (0, True)
 
 
+def test_a_save_waits_until_nothing_has_changed_for_10_s():
+    chip = Logged()
+    chip.wait(93 * SECOND)
+    chip.trips("open_wire", 10 * MS, open_taps=[1])
+    assert [s for s in range(100, 113) if chip.log.save_is_due(s, reset_is_coming=False)] == [111, 112]
+
+
 def test_an_hour_of_faults_is_saved_once_a_minute_and_not_in_the_first_10_s():
     chip, saves_s = Logged(), []
     for uptime_s in range(3600):
         if uptime_s % 3 == 0 and uptime_s < 3000:
             chip.short_and_release()
-        if chip.log.save_is_due(uptime_s):
+        if chip.log.save_is_due(uptime_s, reset_is_coming=True):
             chip.log.to_save(uptime_s)
             saves_s.append(uptime_s)
     assert saves_s == list(range(10, 3011, 60))

@@ -145,7 +145,7 @@ class Device:
         protection = self.protection
         if not protection or not protection.front_end.measures or self._held:
             return
-        if any(protection.fets()) or not self.log.save_is_due(resets.uptime_us() // 1_000_000):
+        if any(protection.fets()) or not self.log.save_is_due(resets.uptime_us() // 1_000_000, self.stalled):
             return
         if self.stalled or protection.hold_if_both_off():
             try:
