@@ -9,6 +9,7 @@ import pytest
 
 from cellguard import store
 from cellguard_tools import filesystem
+from cellguard_tools.files import start_scripts
 from support.wired import BOTH_OFF, BOTH_ON, NS_A_MS, PROMPT, Wired, in_a_copy
 
 pytestmark = [pytest.mark.emulator, pytest.mark.slow]
@@ -138,9 +139,11 @@ def test_a_flash_stall_that_is_asked_for_comes_with_both_fets_and_the_bleeders_o
 
 
 def test_the_log_is_saved_unasked_only_with_both_fets_off_and_none_comes_on_during_the_stall():
-    board = Wired(settings={"c_tod": "1nF"})
-    board.run(100)
-    board.pico.preset_timer(20_000_000)
+    main = (  # as if 11 s had passed, which takes the emulator two minutes
+        b"from cellguard.log import Log\n"
+        b"Log.save_is_due = lambda log, s, coming, due=Log.save_is_due: due(log, s + 11, coming)\n"
+    )
+    board = Wired(settings={"c_tod": "1nF"}, files={"main.py": main + start_scripts()["main.py"]})
     board.erase_ms = 400
     board.protecting().set(cell1_v=2.0)
     board.run(150)
