@@ -15,7 +15,7 @@ from cellguard_tools.targets.bare import BareTarget
 from support.steps import MS
 from support.wired import Wired, in_a_copy
 
-pytestmark = pytest.mark.emulator
+pytestmark = [pytest.mark.emulator, pytest.mark.slow]
 
 QUICK = configure("HM8256-AAA", 12, {"oc_release": "short", "c_dsd": "2.2nF"})
 REST = Inputs((3.4,) * 12)

@@ -89,13 +89,13 @@ def test_the_tour_trips_and_releases_every_fault(part, board):
     assert released(run("host", settings, tour.tour(settings), board)) == set(datasheets.turns_off(part))
 
 
-EVERY_RUN = ("HM8256-AAA", "HM8250A", "FH8254-A")
+MARKS = {"HM8250A": (), "FH8254-A": (), "HM8256-AAA": pytest.mark.slow}
 
 
 @pytest.mark.emulator
 @pytest.mark.parametrize(
     "part",
-    [pytest.param(part, marks=() if part in EVERY_RUN else pytest.mark.long) for part in datasheets.PARTS],
+    [pytest.param(part, marks=MARKS.get(part, pytest.mark.long)) for part in datasheets.PARTS],
 )
 def test_rp2040_trips_and_releases_every_fault_in_the_order_of_host(part):
     settings = tour.hurried(configure(part))

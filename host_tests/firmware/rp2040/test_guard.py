@@ -24,6 +24,12 @@ CASES = [
 ]
 
 
+def hangable(part, **settings):
+    target = boot(part, extra_files=SABOTAGE, **settings)
+    target.advance(150 * MS)  # the main loop first loads the console, and only then heeds the pin at once
+    return target
+
+
 def pulse(target, sense_mv, width_us, *, hang=False):
     """Returns the pulse's start and the events up to 300 µs after its end."""
     if hang:
@@ -44,7 +50,7 @@ def pulse(target, sense_mv, width_us, *, hang=False):
 
 @pytest.mark.parametrize(("part", "settings", "release_us", "directions"), CASES, ids=[c[0] for c in CASES])
 def test_fast_trips_at_random_phases_of_the_tick(part, settings, release_us, directions):
-    target = boot(part, extra_files=SABOTAGE, **settings)
+    target = hangable(part, **settings)
     do_rises = rising_edges(target.pico, DO_GPIO)
     rng = random.Random(part)
     for sense_mv, fault, (min_us, typical_us, max_us), co_stays_on in directions:
@@ -66,7 +72,7 @@ def test_fast_trips_at_random_phases_of_the_tick(part, settings, release_us, dir
 
 @pytest.fixture(scope="module")
 def _shared():
-    return boot("HM8256-AAA", extra_files=SABOTAGE, **QUICK_HM8256)
+    return hangable("HM8256-AAA", **QUICK_HM8256)
 
 
 @pytest.fixture

@@ -112,6 +112,7 @@ def test_a_save_does_not_end_a_hold_and_one_that_changes_nothing_writes_nothing(
     assert not any(co for _, (co, _) in board.edges[2:])
 
 
+@pytest.mark.slow
 @copied
 def test_the_deepest_requests_leave_the_stack_room_for_a_tick(board):
     """MicroPython has 8 KB, and the heap lies directly below."""

@@ -67,6 +67,7 @@ def emulate(folder, *options):
         assert not board.port.is_symlink()
 
 
+@pytest.mark.slow
 def test_a_board_from_the_built_uf2_is_inspected_and_reconfigured(tmp_path):
     assert cellguard("build", "--out", tmp_path, "--part", "FH8254-A", "--set", "c_toc=1nF").status == 0
     inputs = ("--input", "cell3_mv=4210", "--input", "current_a=2", "--input", "temp_c=30")

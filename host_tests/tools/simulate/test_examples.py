@@ -32,7 +32,7 @@ def test_every_example_has_a_test_here():
         (Rig(), 1e-9),
         (Rig(board_name="pico-adc"), 1e-9),
         pytest.param(Rig("micropython"), 1e-9, marks=needs_unix_port),
-        pytest.param(Rig("rp2040"), 0.0007, marks=pytest.mark.emulator),
+        pytest.param(Rig("rp2040"), 0.0007, marks=[pytest.mark.emulator, pytest.mark.slow]),
     ],
     ids=str,
 )
