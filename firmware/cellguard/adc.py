@@ -1,22 +1,22 @@
-"""The front end for the RP2040's own ADC: taps through dividers and a multiplexer.
+"""The RP2040's own ADC, behind a multiplexer: the shunt, VM and CHSE, and on some boards the taps and NTCs.
 
 `scan` takes one sample of each channel and touches registers, so only a board calls it.
-`convert` turns the samples into the engine's readings, and runs anywhere.
+`convert` turns the samples into the engine's readings, and runs anywhere. It straightens each code,
+measures it between the ground and reference channels, averages the taps, and applies the calibration.
 """
 
 from array import array
 
-from cellguard import engine
+from cellguard import calibration, engine, linearity, ntc
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
-from cellguard.conditions import ZERO_CELSIUS_CK
 
 if TYPE_CHECKING:
     from typing import Any
 
-    from cellguard.ntc import Curve
     from cellguard.settings import Settings
 
 CODES = const(4096)
+AVERAGED = const(32)  # scans; the time constant is as many ticks
 
 # An open tap is pulled to ground by its own divider, or towards a neighbour by a bleeder.
 _GROUNDED_CODE = const(64)
@@ -25,10 +25,11 @@ _REVERSED_UV = const(-500_000)
 _COLLAPSED_UV = const(500_000)  # a cell is bled only from 3.1 V up
 _MAX_CELL_UV = const(10_000_000)
 
-_NTC_OPEN_CODE = const(4080)
-_NTC_STEP_BITS = const(5)  # the temperature table has a point every 32 codes
-_NTC_STEP_MASK = const(31)
-_GAIN_BITS = const(4)  # gains are in 1/16 µV a code
+# A straightened code is in eighths, a level in 256ths of a code, and a gain in 1/16 µV a code.
+_SCALE_BITS = const(14)
+_SCALED_TO_LEVEL = const(9)
+_STEP_LEVEL = const(12 << 8)  # more than noise and a wide code can make
+_OFFSET_BIAS_UV = const(1 << 18)
 
 # The plan: these slots, one record a channel (taps, pins, NTCs, ground, reference),
 # and the temperature table.
@@ -37,21 +38,33 @@ _PINS_END = const(1)
 _NTCS_END = const(2)  # also the ground channel's record
 _SCAN_END = const(3)  # also the temperature table
 _MUX_MASK = const(4)
-_REFERENCE_LOW = const(5)
-_REFERENCE_HIGH = const(6)
-_BLEEDING_SLOT = const(7)
-_OPEN_TAPS_SLOT = const(8)
-_MEASURED_SLOT = const(9)
-_TROUBLE = const(10)  # not 0 if a conversion of the last scan did not finish, or flagged an error
-_FIRST_CHANNEL = const(11)
+_FIRST_MUX = const(5)
+_REFERENCE_LOW = const(6)
+_REFERENCE_HIGH = const(7)
+_REFERENCE_SCALED = const(8)  # what it should read, straightened, << _SCALE_BITS
+_NTC_OPEN = const(9)
+_BLEEDING_SLOT = const(10)
+_OPEN_TAPS_SLOT = const(11)
+_MEASURED_SLOT = const(12)
+_CELLS_VALID_SLOT = const(13)
+_TROUBLE = const(14)  # not 0 if a conversion of the last scan did not finish, or flagged an error
+_SCANS = const(15)  # in the taps' averages; 0 starts them afresh
+_GROUND_X16 = const(16)  # averaged
+_REST = const(17)
+_REST_MASK = const(18)
+_REST_MUXES = const(19)  # eight addresses on the GPIOs
+_CORRECTIONS = const(27)  # linearity.RUNS of them
+_FIRST_CHANNEL = const(60)
 
 _CODE = const(0)
-_GAIN = const(1)
-_SLOT = const(2)
-_ZERO = const(3)  # the reading at code 0
-_START = const(4)  # for the ADC's CS register
-_NEXT_MUX = const(5)  # the next channel's address on the GPIOs
-_CHANNEL_SIZE = const(6)
+_STRAIGHT = const(1)
+_AVERAGE = const(2)  # a tap's level
+_GAIN = const(3)
+_SLOT = const(4)
+_ZERO = const(5)  # the reading at level 0; for a tap, plus _OFFSET_BIAS_UV
+_START = const(6)  # for the ADC's CS register
+_NEXT_MUX = const(7)  # the next channel's address on the GPIOs
+_CHANNEL_SIZE = const(8)
 
 # An address this high would be a big integer, slow to cast, so viper shifts its 4 KB page into place.
 _ADC_PAGE = const(0x4004C)
@@ -67,103 +80,117 @@ _GPIO_OUT = const(4)
 _GPIO_OUT_XOR = const(7)
 
 
-class AdcFrontEnd:
-    """Works out the plan. `channels` is the (ADC input, multiplexer address) of each sample."""
+def channels(board: "dict[str, Any]", settings: "Settings") -> "list[tuple[str, int, int]]":
+    """The signal, ADC input and multiplexer address of each sample in a scan."""
+    own = "taps" in board
+    names = ["sense", "vm"] + [name for name in ("chse", "temp0", "temp1") if name in settings.pins]
+    wired = [("tap", {"mux": mux}) for mux in (board["taps"]["mux"][: settings.cells] if own else ())]
+    wired += [(name, board[name]) for name in names if own or not name.startswith("temp")]
+    wired += [(name, {"mux": board["check"][name + "_mux"]}) for name in ("ground", "reference")]
+    return [(name, to.get("adc_input", board["adc"]["mux_input"]), to.get("mux", 0)) for name, to in wired]
 
-    def __init__(self, board: "dict[str, Any]", settings: "Settings") -> None:
+
+class AdcFrontEnd:
+    """Works out the plan. A converter that is not `silicon` has no errors to correct."""
+
+    def __init__(self, board: "dict[str, Any]", settings: "Settings", silicon: bool) -> None:
         self._board = board
         self._uv_per_code = board["adc"]["reference_mv"] * 1000 / CODES
-        self._plan = [0] * _FIRST_CHANNEL
-        self.channels: "list[tuple[int, int]]" = []
-        plan, pins = self._plan, settings.part.pins
-
-        taps = board["taps"]
-        for cell in range(settings.cells):
-            ratio = 1 + taps["top_ohm"][cell] / taps["bottom_ohm"]
-            self._add({"mux": taps["mux"][cell]}, engine.CELL_UV + cell, self._uv_per_code * ratio)
+        self.channels = channels(board, settings)
+        plan = [0] * _CORRECTIONS + (linearity.corrections() if silicon else [0] * linearity.RUNS)
         plan[_TAPS_END] = len(plan)
-
-        for name, slot in (("sense", engine.SENSE_UV), ("vm", engine.VM_UV), ("chse", engine.CHSE_UV)):
-            if name != "chse" or name in pins:
-                stage = board[name]
-                zero = engine.ZERO_UV - round(stage["zero_mv"] * 1000 / stage["gain"])
-                self._add(stage, slot, self._uv_per_code / stage["gain"], zero)
-        plan[_PINS_END] = len(plan)
-
-        for name, slot in (("temp0", engine.TEMP0_CK), ("temp1", engine.TEMP1_CK)):
-            if name in pins:
-                self._add(board[name], slot)
-        plan[_NTCS_END] = len(plan)
+        for index, (name, adc_input, _) in enumerate(self.channels):
+            record = self._tap(index, settings) if name == "tap" else self._other(name)
+            record[_START] = _CS_START | adc_input << _CS_INPUT_SHIFT
+            record[_NEXT_MUX] = self._on_gpios(self.channels[(index + 1) % len(self.channels)][2])
+            plan += record
+            if name == "tap":
+                plan[_TAPS_END] = len(plan)
+            elif name in ("sense", "vm", "chse"):
+                plan[_PINS_END] = len(plan)
+        plan[_SCAN_END], plan[_NTCS_END] = len(plan), len(plan) - 2 * _CHANNEL_SIZE
 
         check = board["check"]
-        self._add({"mux": check["ground_mux"]}, 0)
-        self._add({"mux": check["reference_mux"]}, 0)
-        plan[_SCAN_END] = len(plan)
         plan[_REFERENCE_LOW] = round(check["low_mv"] * 1000 / self._uv_per_code)
         plan[_REFERENCE_HIGH] = round(check["high_mv"] * 1000 / self._uv_per_code)
-
-        self._link_multiplexer()
+        plan[_REFERENCE_SCALED] = round(check["reference_mv"] * 8000 / self._uv_per_code) << _SCALE_BITS
+        plan[_MUX_MASK], plan[_FIRST_MUX] = self._on_gpios(-1), self._on_gpios(self.channels[0][2])
+        # Between scans the address lines count up, and through resistors move the ADC's reference.
+        plan[_REST_MASK] = (1 << len(board["adc"].get("dither_ohm", ()))) - 1
+        plan[_REST_MUXES:_CORRECTIONS] = [self._on_gpios(rest) for rest in range(_CORRECTIONS - _REST_MUXES)]
         plan[_BLEEDING_SLOT] = engine.BLEEDING
-        plan[_OPEN_TAPS_SLOT] = engine.OPEN_TAPS
         plan[_MEASURED_SLOT] = engine.MEASURED
-        if settings.part.ntc:
-            plan += _temperature_table(settings.part.ntc, board["adc"]["ntc_pull_up_ohm"])
+        plan[_OPEN_TAPS_SLOT] = engine.OPEN_TAPS if "taps" in board else 0
+        plan[_CELLS_VALID_SLOT] = engine.ALWAYS if "taps" in board else engine.CELLS_VALID
+        plan[_NTC_OPEN] = ntc.OPEN_CODE << 3
+        if plan[_NTCS_END] > plan[_PINS_END] and settings.part.ntc:
+            plan += settings.part.ntc.table(board["adc"]["ntc_pull_up_ohm"])
         self.plan = array("I", plan)
-        del self._plan
 
     def load(self, codes: "list[int]") -> None:
         """Stand in for `scan` where there is no ADC."""
         for index, code in enumerate(codes):
             self.plan[_FIRST_CHANNEL + index * _CHANNEL_SIZE + _CODE] = code
 
+    def forget(self) -> None:
+        """Have the next scan stand for the whole average."""
+        self.plan[_SCANS] = 0
+
+    def resting_address(self) -> int:
+        """Where the next scan will leave the multiplexer."""
+        return self.plan[_REST]
+
     def raw(self) -> "dict[str, Any]":
-        """Each tap against ground, None where it is at full scale, and the two check channels."""
+        """The two check channels, and each tap against ground without its calibration."""
         plan = self.plan[:]
-        taps = range(_FIRST_CHANNEL, plan[_TAPS_END], _CHANNEL_SIZE)
         ground = plan[_NTCS_END]
-        return {
-            "taps_mv": [
-                None if plan[at] > _SATURATED_CODE else (plan[at] * plan[at + _GAIN] >> _GAIN_BITS) // 1000
-                for at in taps
-            ],
+        reply: "dict[str, Any]" = {
             "ground_mv": round(plan[ground] * self._uv_per_code / 1000),
             "reference_mv": round(plan[ground + _CHANNEL_SIZE] * self._uv_per_code / 1000),
         }
+        if taps := range(_FIRST_CHANNEL, plan[_TAPS_END], _CHANNEL_SIZE):
+            taps_uv = [
+                None if plan[at] > _SATURATED_CODE else round(plan[at + _AVERAGE] / 256 * self._tap_uv(cell))
+                for cell, at in enumerate(taps)
+            ]
+            reply["taps_mv"] = [None if uv is None else uv // 1000 for uv in taps_uv]
+            reply.update({"inputs": list(range(1, len(taps) + 1)), "inputs_uv": taps_uv, "stacked": True})
+        return reply
 
-    def _add(self, wiring: "dict[str, Any]", slot: int, uv_per_code: float = 0, zero: int = 0) -> None:
-        adc_input = wiring.get("adc_input", self._board["adc"]["mux_input"])
-        self.channels.append((adc_input, wiring.get("mux", 0)))
+    def _tap_uv(self, cell: int) -> float:
+        taps = self._board["taps"]
+        uv_per_code: float = self._uv_per_code * (1 + taps["top_ohm"][cell] / taps["bottom_ohm"])
+        return uv_per_code
+
+    def _tap(self, cell: int, settings: "Settings") -> "list[int]":
+        gain_ppm, offset_uv = calibration.trim(settings, self._board, cell + 1)
         record = [0] * _CHANNEL_SIZE
-        record[_GAIN] = round(uv_per_code * (1 << _GAIN_BITS))
-        record[_SLOT] = slot
-        record[_ZERO] = zero
-        record[_START] = _CS_START | adc_input << _CS_INPUT_SHIFT
-        self._plan += record
+        record[_GAIN] = round(16 * self._tap_uv(cell) * (1 + gain_ppm / 1e6))
+        record[_SLOT], record[_ZERO] = engine.CELL_UV + cell, offset_uv + _OFFSET_BIAS_UV
+        return record
 
-    def _link_multiplexer(self) -> None:
-        def on_gpios(address: int) -> int:
-            return sum(1 << gpio for bit, gpio in enumerate(self._board["pins"]["mux"]) if address >> bit & 1)
+    def _other(self, name: str) -> "list[int]":
+        record = [0] * _CHANNEL_SIZE
+        if name in ("sense", "vm", "chse"):
+            stage = self._board[name]
+            record[_SLOT] = getattr(engine, name.upper() + "_UV")
+            record[_GAIN] = round(16 * self._uv_per_code / stage["gain"])
+            record[_ZERO] = engine.ZERO_UV - round(stage["zero_mv"] * 1000 / stage["gain"])
+        elif name in ("temp0", "temp1"):
+            record[_SLOT] = getattr(engine, name.upper() + "_CK")
+        return record
 
-        self._plan[_MUX_MASK] = on_gpios(-1)
-        for index, (_, address) in enumerate(self.channels):
-            previous = (index - 1) % len(self.channels)
-            self._plan[_FIRST_CHANNEL + previous * _CHANNEL_SIZE + _NEXT_MUX] = on_gpios(address)
-
-
-def _temperature_table(curve: "Curve", pull_up_ohm: float) -> "list[int]":
-    table = []
-    for point in range(0, CODES + 1, 1 << _NTC_STEP_BITS):
-        code = min(max(point, 1), _NTC_OPEN_CODE)
-        celsius = curve.celsius(pull_up_ohm * code / (CODES - code))
-        table.append(ZERO_CELSIUS_CK + round(100 * celsius))
-    return table
+    def _on_gpios(self, address: int) -> int:
+        return sum(1 << gpio for bit, gpio in enumerate(self._board["pins"]["mux"]) if address >> bit & 1)
 
 
 @micropython.viper
 def scan(p: ptr32):
-    """Sample every channel once. Each scan leaves the multiplexer at the first channel."""
+    """Sample every channel once."""
     adc = ptr32(int(_ADC_PAGE) << 12)
     sio = ptr32(int(_SIO_PAGE) << 12)
+    sio[_GPIO_OUT_XOR] = (sio[_GPIO_OUT] ^ p[_FIRST_MUX]) & p[_MUX_MASK]
+    p[p[_NTCS_END] + _CHANNEL_SIZE + _NEXT_MUX] = p[_REST_MUXES + p[_REST]]
     trouble = 0
     at = _FIRST_CHANNEL
     start = p[_FIRST_CHANNEL + _START]
@@ -187,23 +214,49 @@ def scan(p: ptr32):
 @micropython.viper
 def convert(p: ptr32, t: ptr32):
     """Write the readings into the engine's table `t`. A doubtful scan leaves the old ones."""
-    ground = p[p[_NTCS_END]]  # _CODE is 0
-    reference = p[p[_NTCS_END] + _CHANNEL_SIZE]
-    if (
-        p[_TROUBLE]
-        or ground >= _GROUNDED_CODE
-        or reference < p[_REFERENCE_LOW]
-        or reference > p[_REFERENCE_HIGH]
-    ):
+    at = p[_NTCS_END]  # viper keeps its first locals in registers
+    p[_REST] = (p[_REST] + 1) & p[_REST_MASK]
+    code = p[at + _CHANNEL_SIZE]  # _CODE is 0
+    if p[_TROUBLE] or p[at] >= _GROUNDED_CODE or code < p[_REFERENCE_LOW] or code > p[_REFERENCE_HIGH]:
         t[p[_MEASURED_SLOT]] = 0
         return
 
-    at = _FIRST_CHANNEL
-    below_uv = 0
+    at = p[_SCAN_END]
+    while at - _FIRST_CHANNEL:
+        at -= _CHANNEL_SIZE
+        code = p[at]
+        # A wide code is the last of its run, so this puts it half way up the step.
+        correction = (p[_CORRECTIONS + (code >> 7)] + p[_CORRECTIONS + ((code + 1) >> 7)]) >> 1
+        p[at + _STRAIGHT] = (code << 3) + correction
+
+    scans = p[_SCANS]
+    ground = p[p[_NTCS_END] + _STRAIGHT]
+    p[_GROUND_X16] = p[_GROUND_X16] + ground - (p[_GROUND_X16] >> 4) if scans else ground << 4
+    ground = p[_GROUND_X16] >> 4
+    span = p[p[_NTCS_END] + _CHANNEL_SIZE + _STRAIGHT] - ground
+    scale = (p[_REFERENCE_SCALED] + (span >> 1)) // span  # from this very scan, which cancels the dither
+
     bleeding = t[p[_BLEEDING_SLOT]]
+    weight = 0
+    if not bleeding or not scans:  # a bleeder's current through the wires would spoil the averages
+        if scans < AVERAGED:
+            scans += 1
+        weight = 256 // scans
+    below_uv = 0
     open_taps = 0  # CELL_UV is 0, so a cell's slot is also the bit of its tap
     while at < p[_TAPS_END]:
-        tap_uv = (p[at] * p[at + _GAIN]) >> _GAIN_BITS
+        level = p[at + _AVERAGE]
+        change = (((p[at + _STRAIGHT] - ground) * scale) >> _SCALED_TO_LEVEL) - level
+        if change > _STEP_LEVEL or change < -_STEP_LEVEL:  # follow a step at once, so that no delay grows
+            level += change
+            scans = 1
+        else:
+            level += (change * weight + 128) >> 8
+        if level < 0:
+            level = 0
+        p[at + _AVERAGE] = level
+        tap_uv = ((level >> 8) * p[at + _GAIN] + (((level & 255) * p[at + _GAIN]) >> 8)) >> 4
+        tap_uv += p[at + _ZERO] - _OFFSET_BIAS_UV
         cell_uv = tap_uv - below_uv
         below_uv = tap_uv
         if bleeding:  # bit 0 is this cell, bit 1 the one above
@@ -219,19 +272,24 @@ def convert(p: ptr32, t: ptr32):
             cell_uv = _MAX_CELL_UV
         t[p[at + _SLOT]] = cell_uv
         at += _CHANNEL_SIZE
+    p[_SCANS] = scans
+    if p[_OPEN_TAPS_SLOT]:
+        t[p[_OPEN_TAPS_SLOT]] = open_taps
 
     while at < p[_PINS_END]:
-        t[p[at + _SLOT]] = p[at + _ZERO] + ((p[at] * p[at + _GAIN]) >> _GAIN_BITS)
+        level = ((p[at + _STRAIGHT] - ground) * scale) >> (_SCALE_BITS + 1)  # in quarters of a code
+        t[p[at + _SLOT]] = p[at + _ZERO] + ((level * p[at + _GAIN]) >> 6)
         at += _CHANNEL_SIZE
 
     while at < p[_NTCS_END]:
+        code = p[at + _STRAIGHT] - ground  # not scaled: the pull-up hangs from the ADC's own reference
+        if code < 0:
+            code = 0
         temp_ck = 0
-        if p[at] < _NTC_OPEN_CODE:
-            point = p[_SCAN_END] + (p[at] >> _NTC_STEP_BITS)
-            fall_ck = (p[point] - p[point + 1]) * (p[at] & _NTC_STEP_MASK)
-            temp_ck = p[point] - (fall_ck >> _NTC_STEP_BITS)
+        if code < p[_NTC_OPEN]:
+            point = p[_SCAN_END] + (code >> 8)
+            temp_ck = p[point] - (((p[point] - p[point + 1]) * (code & 255)) >> 8)
         t[p[at + _SLOT]] = temp_ck
         at += _CHANNEL_SIZE
 
-    t[p[_OPEN_TAPS_SLOT]] = open_taps
-    t[p[_MEASURED_SLOT]] = 1
+    t[p[_MEASURED_SLOT]] = t[p[_CELLS_VALID_SLOT]]

@@ -77,11 +77,16 @@ MEASURE_US = const(79)
 PHASE_LEFT_US = const(80)
 PHASE_CELLS = const(81)  # the cells whose turn it is or was last; 0 while the cycle rests
 PHASE_MEASURING = const(82)
+BLEED_WANTED = const(83)  # like BLEEDING, but whoever's turn it is: for bleeders too slow for the cycle
 
-HELD = const(83)  # effects that the main loop adds to the status: CO_OFF, DO_OFF and NO_BLEED
+HELD = const(84)  # effects that the main loop adds to the status: CO_OFF, DO_OFF and NO_BLEED
+
+# Only for a monitor chip, whose readings come every few ticks.
+CELLS_LATE = const(85)  # 1 while they are overdue: no cell is judged, but the currents still are
+CELLS_VALID = const(86)  # 0 once they are too old to ride out
 
 # A group is the cells of one chip in a cascade, or of one timer in a chip. The lowest comes first.
-FIRST_GROUP = const(84)
+FIRST_GROUP = const(87)
 GROUP_START = const(0)  # how many cells lie below it
 GROUP_MAX_UV = const(1)
 GROUP_MIN_UV = const(2)
@@ -167,7 +172,7 @@ def _survey(t: ptr32):
     if not t[MEASURED]:
         return
     t[FIRST_LATCH] = t[FIRST_LATCH_MEASURED]
-    if t[OPEN_TAPS] | t[BLEEDING]:
+    if t[OPEN_TAPS] | t[BLEEDING] | t[CELLS_LATE]:
         return
     t[CELLS_FRESH] = 1
 
@@ -289,6 +294,7 @@ def _balance(t: ptr32):
     bleeding = 0
     if t[STATUS] & NO_BLEED or not t[STATUS] & WANTS_BLEED:
         t[PHASE_CELLS] = 0
+        t[BLEED_WANTED] = 0
     else:
         left_us = t[PHASE_LEFT_US] - t[ELAPSED_US]
         if not t[PHASE_CELLS]:
@@ -309,6 +315,7 @@ def _balance(t: ptr32):
                 cell -= 1
                 if t[t[FIRST_WANT_LATCH] + cell * LATCH_SIZE]:  # LATCH_WORD is 0
                     bleeding |= 1 << cell
+            t[BLEED_WANTED] = bleeding
             bleeding &= t[PHASE_CELLS]
     if t[BLEEDING] and not bleeding:
         t[WAKE_US] = 0  # the cells can be read again

@@ -4,6 +4,10 @@ from math import exp, log
 
 _KELVIN = 273.15
 
+# An NTC under a pull-up gives a code: its share of the pull-up's supply, in 4096ths.
+CODES = 4096
+OPEN_CODE = 4068  # 22 mV from 3.3 V, which leaves room for leakage and a converter's errors
+
 
 class Curve:
     def __init__(self, name: str, *points: "tuple[float, float]") -> None:
@@ -16,6 +20,11 @@ class Curve:
 
     def celsius(self, ohm: float) -> float:
         return 1 / self._convert(log(ohm), 1, 0) - _KELVIN
+
+    def table(self, pull_up_ohm: float) -> "list[int]":
+        """Centikelvin at every 32nd code."""
+        codes = [min(max(point, 1), CODES - 16) for point in range(0, CODES + 1, 32)]
+        return [round(100 * (self.celsius(pull_up_ohm * code / (CODES - code)) + _KELVIN)) for code in codes]
 
     def _convert(self, value: float, known: int, wanted: int) -> float:
         index = 1

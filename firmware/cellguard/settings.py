@@ -47,12 +47,19 @@ class Part:
 
 
 class Settings:
-    """Numbers read as attributes (`settings.ov_mv`), any setting by key (`settings["role"]`)."""
+    """Numbers read as attributes (`settings.ov_mv`), any setting by key (`settings["role"]`).
+
+    `calibration` is a record of `calibration.py`. It belongs to the board, and outlives a change of part.
+    """
 
     def __init__(
-        self, part: Part, cells: "int | None" = None, changes: "Mapping[str, object] | None" = None
+        self,
+        part: Part,
+        cells: "int | None" = None,
+        changes: "Mapping[str, object] | None" = None,
+        calibration: "dict[str, Any] | None" = None,
     ) -> None:
-        self.part = part
+        self.part, self.calibration = part, calibration
         self.cells = part.default_cells if cells is None else cells
         if self.cells not in part.cells:
             raise SettingError(f"{part.name} watches {part.cell_counts()} cells, not {cells!r}")
@@ -83,6 +90,9 @@ class Settings:
             raise AttributeError(key)
         value: float = self._values[key]
         return value
+
+    def calibrated(self, calibration: "dict[str, Any] | None") -> "Settings":
+        return Settings(self.part, self.cells, self.changes, calibration)
 
     def scaled_us(self, capacitor: str, default_us: int) -> int:
         """A delay that is `default_us` with the default capacitor, and grows in step with it."""

@@ -3,7 +3,7 @@
 import json
 from binascii import crc32
 
-from cellguard import parts
+from cellguard import calibration, parts
 from cellguard.compat import TYPE_CHECKING
 from cellguard.options import SettingError
 from cellguard.settings import Settings
@@ -17,7 +17,10 @@ FORMAT = 1
 
 
 def record(settings: Settings) -> "dict[str, Any]":
-    return {"format": FORMAT, "part": settings.part.name, "cells": settings.cells, "set": settings.changes}
+    saved = {"format": FORMAT, "part": settings.part.name, "cells": settings.cells, "set": settings.changes}
+    if settings.calibration:
+        saved["calibration"] = settings.calibration
+    return saved
 
 
 def encode(settings: Settings) -> bytes:
@@ -44,7 +47,7 @@ def changed(stored: "Settings | None", changes: "Mapping[str, str]") -> Settings
     replaced = [names.get(key) for key in changes]
     kept = {key: text for key, text in kept.items() if names[key] not in replaced}
     kept.update({key: text for key, text in changes.items() if text or key not in names})
-    return Settings(part, cells, kept)
+    return Settings(part, cells, kept, stored.calibration if stored else None)
 
 
 def decode(data: bytes) -> Settings:
@@ -53,7 +56,8 @@ def decode(data: bytes) -> Settings:
         saved = unseal(SETTINGS_FILE, data)
         if saved["format"] != FORMAT:
             raise SettingError(f"{SETTINGS_FILE} has format {saved['format']}; update the firmware")
-        return Settings(parts.find(saved["part"]), saved["cells"], saved["set"])
+        trims = calibration.checked(saved["calibration"]) if "calibration" in saved else None
+        return Settings(parts.find(saved["part"]), saved["cells"], saved["set"], trims)
     except SettingError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError):

@@ -12,10 +12,10 @@ REST_V = 3.4  # healthy for every variant
 class Bench:
     """VM is held at 0 V unless a step moves it, so that nothing releases by accident."""
 
-    def __init__(self, part, cells=None, start=None, board=None, **settings):
+    def __init__(self, part, cells=None, start=None, board=None, seed=None, **settings):
         count = cells or {"HM8250": 10, "FH8254": 4, "HM8256": 5}[part[:6]]
         inputs = Inputs((REST_V,) * count, vm_v=0).changed(**(start or {}))
-        self.target = open_target(part, settings=settings, inputs=inputs, board=board)
+        self.target = open_target(part, settings=settings, inputs=inputs, board=board, noise_seed=seed)
         self._turns_off = datasheets.turns_off(part)
 
     @property

@@ -13,8 +13,8 @@ import mpy_cross
 
 from cellguard import store
 from cellguard.settings import Settings
-from cellguard_tools import files
-from cellguard_tools.boards import Board
+from cellguard_tools import boards, files
+from cellguard_tools.boards import Board, own_driver
 from cellguard_tools.errors import UnavailableError
 
 FLASH_OFFSET = 0xA0000
@@ -26,8 +26,8 @@ _GEOMETRY: dict[str, Any] = {"block_size": BLOCK_BYTES, "block_count": BLOCKS, "
 def board_files(board: Board, settings: Settings) -> dict[str, bytes]:
     return {
         **files.start_scripts(),
-        **compiled(files.package_sources()),
-        store.BOARD_FILE: store.seal(board),
+        **compiled(files.package_sources() | own_driver.sources(board)),
+        store.BOARD_FILE: store.seal(boards.for_firmware(board)),
         store.SETTINGS_FILE: store.encode(settings),
     }
 

@@ -8,7 +8,7 @@ from cellguard_tools import CellguardError, Target, open_target
 
 _OPTIONS = {
     "target": "host (the default), micropython, rp2040 or serial",
-    "board": "read the inputs through this board's model",
+    "board": "read the inputs through this board's model: a name, or a folder",
     "port": "the serial port of a pico-bare board",
     "part": "the part for tests that do not name one",
 }

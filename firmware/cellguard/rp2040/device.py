@@ -126,6 +126,7 @@ class Device:
         if old:
             old.stop()
         self.prepare(settings, tables.latched_in(old.table, old.settings, settings) if old else ())
+        self._watchdog.feed()  # a monitor chip takes its time to start
         self.start()
 
     # Holding the FETs off, and the flash
@@ -170,6 +171,7 @@ class Device:
 
     def _end_writing(self) -> None:
         if self.protection:
+            self.protection.front_end.catch_up()
             self.protection.hold(self._held)
 
 

@@ -15,6 +15,12 @@ class FrontEnd:
     def has_own_clock(self) -> bool:
         return True
 
+    def warm_up(self, pin_plan: "array[int]") -> None:
+        """Measure, before the first tick, for as long as a good first reading takes."""
+
+    def catch_up(self) -> None:
+        """Wait for readings that were taken after the tick last stood still."""
+
     def bind(
         self, protect: "Callable[[], None]", pin_plan: "array[int]", stats: "array[int]"
     ) -> "Callable[[int], None]":

@@ -51,7 +51,10 @@ _EFFECTS = (
 def set_up(board: "dict[str, Any]", settings: "Settings", table_address: int) -> "array[int]":
     """Drive every output low, and return the plan for the pins that this part has."""
     pins, behaviour = board["pins"], settings.behaviour
-    for gpio in pins["bleeders"] + [pins[name] for name in ("bleed_even", "dout", "vm_up", "vm_down")]:
+    bleeders = pins.get("bleeders", [])  # a monitor chip has its own
+    for gpio in bleeders + [
+        pins[name] for name in ("bleed_even", "dout", "vm_up", "vm_down") if name in pins
+    ]:
         Pin(gpio, Pin.OUT, value=0)
 
     plan = [0] * _FIRST_PIN
@@ -68,10 +71,10 @@ def set_up(board: "dict[str, Any]", settings: "Settings", table_address: int) ->
             Pin(pins[name], Pin.OUT, value=0)
             outputs.append((pins[name], engine.STATUS, effect))
             plan[_INVERTED_MASK] |= inverted << pins[name]
-    if behaviour.balancing:
+    if behaviour.balancing and bleeders:
         # Each line serves an odd and an even cell, and `bleed_even` says which.
-        lines = len(pins["bleeders"])
-        for line, gpio in enumerate(pins["bleeders"][: settings.cells]):
+        lines = len(bleeders)
+        for line, gpio in enumerate(bleeders[: settings.cells]):
             outputs.append((gpio, engine.BLEEDING, (1 | 1 << lines) << line))
         outputs.append((pins["bleed_even"], engine.BLEEDING, engine.ODD_CELLS << 1))
     for gpio, slot, bits in outputs:

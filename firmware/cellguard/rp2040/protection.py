@@ -1,5 +1,6 @@
 """The protection with one set of settings: its table, front end, guard and tick."""
 
+import gc
 import time
 
 import machine
@@ -37,6 +38,7 @@ class Protection:
         self._settled_ms = time.ticks_add(time.ticks_ms(), self.guard.settling_ms)
         self._co, self._do = Pin(board["pins"]["co"]), Pin(board["pins"]["do"])
         self._pins = pins.set_up(board, settings, table_address)
+        gc.collect()  # or the front end would be scattered among what building the table left
         self.front_end = front_end.make(board, settings, self.table)
         self.stats = tick.new_stats(table_address)
         self._timer = Timer(-1)
@@ -48,6 +50,7 @@ class Protection:
         protect = tick.bind_protect(self.table, self.guard.plan, self._pins, log.ring)
         work = self.front_end.bind(protect, self._pins, self.stats)
         self.guard.arm()
+        self.front_end.warm_up(self._pins)
         log.begin(self.settings, resets.uptime_us())
         self._counted_ms = time.ticks_ms()
         tick.start(self._timer, self.stats, work)

@@ -2,9 +2,12 @@
 
 import gc
 import os
+from binascii import hexlify
+
+import machine
 
 import cellguard
-from cellguard import engine, faults, log, report, store
+from cellguard import calibration, engine, faults, log, report, store
 from cellguard.compat import TYPE_CHECKING, const
 from cellguard.console import MAX_LINE, PROTOCOL, NeedsConfirmError, RequestError, pairs, whole_number
 from cellguard.rp2040 import probes, resets, tick
@@ -40,6 +43,7 @@ class Requests:
             "config": (self._config, "config", 0, 0),
             "check": (self._check, "check KEY=VALUE ...", 0, MAX_LINE),
             "save": (self._save, "save KEY=VALUE ... confirm", 1, MAX_LINE),
+            "calibrate": (self._calibrate, "calibrate [INPUT=GAIN_PPM,OFFSET_UV ...] confirm", 0, MAX_LINE),
             "hold": (self._hold, "hold co|do|both MS confirm", 2, 2),
             "test": (self._test, "test guard|comparators confirm", 1, 1),
             "begin": (self._begin, "begin [KEY=VALUE ...] (pico-bare)", 0, MAX_LINE),
@@ -91,6 +95,7 @@ class Requests:
         reply = protection.front_end.raw()
         gc.collect()
         reply.update({"comparators": protection.guard.comparators(), "heap_free_bytes": gc.mem_free()})
+        reply["serial"] = hexlify(machine.unique_id()).decode()
         return reply
 
     def _log(self, words: "list[str]") -> "Reply":
@@ -119,7 +124,17 @@ class Requests:
     # Switching the FETs off
 
     def _save(self, words: "list[str]") -> "Reply":
-        settings = self._changed(words)
+        return self._store(self._changed(words))
+
+    def _calibrate(self, words: "list[str]") -> "Reply":
+        device, protection = self._device, self._protection()
+        assert device.board and device.stored
+        if not protection.front_end.measures:
+            raise RequestError("this board measures nothing, so there is nothing to calibrate")
+        trims = calibration.parse(device.board["name"], pairs(words)) if words else None
+        return self._store(device.stored.calibrated(trims))
+
+    def _store(self, settings: "Settings") -> "Reply":
         stored = self._device.stored
         if self._device.problem or not stored or store.record(stored) != store.record(settings):
             self._confirm("both FETs go off for a moment while the settings are saved")

@@ -203,7 +203,9 @@ def test_the_procedures_see_only_pins(monkeypatch):
 def test_a_board_declares_only_rows_that_exist_and_gives_each_a_reason(name):
     rows = conform("--part", "all")
     for entry in boards.load(name).get("limited", []):
-        assert any(row["part"].startswith(entry["part"]) and row["symbol"] == entry["symbol"] for row in rows)
+        assert set(entry["symbol"].split()) <= {
+            r["symbol"] for r in rows if r["part"].startswith(entry["part"])
+        }
         assert entry["reason"] and entry["min"] < entry["max"]
 
 

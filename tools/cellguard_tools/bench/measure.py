@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from cellguard.settings import Settings
-from cellguard_tools import files, filesystem, runtime
+from cellguard_tools import boards, files, filesystem, runtime
 from cellguard_tools.bench import tour
 from cellguard_tools.bench.probes import EngineRecorder, InterruptProbe
 from cellguard_tools.boards import Board
@@ -39,7 +39,7 @@ def measure(
     settings: Settings, board: Board, on_progress: Callable[[float], None] = lambda done: None
 ) -> Figures:
     settings = tour.hurried(settings)
-    rows = tour.tour(settings)
+    rows = tour.tour(settings, boards.lags(board) if "monitor" in board else None)
     target = Rp2040Target(settings, board, rows[0].inputs)
     interrupts = InterruptProbe(target.pico)
     recorder = EngineRecorder(target, settings)

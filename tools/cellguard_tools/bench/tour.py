@@ -6,10 +6,12 @@ from cellguard import faults
 from cellguard.options import Capacitor
 from cellguard.rules import MS
 from cellguard.settings import Settings
+from cellguard_tools.boards import Lags
 from cellguard_tools.configure import healthy_cell_v
 from cellguard_tools.inputs import Inputs, Row
 
 _MARGIN_US = 5 * MS
+_ONE_TAP_US, _MENDED_US = 7000 * MS, 1500 * MS  # enough for the BQ769x2, whose worst case is two taps
 _CURRENT_LEVELS = (
     (faults.DISCHARGE_OC1, "oc1_mv"),
     (faults.DISCHARGE_OC2, "oc2_mv"),
@@ -30,8 +32,9 @@ def hurried(settings: Settings) -> Settings:
     return Settings(settings.part, settings.cells, smaller | settings.changes)
 
 
-def tour(settings: Settings) -> list[Row]:
-    t = _Tour(settings)
+def tour(settings: Settings, lags: Lags | None = None) -> list[Row]:
+    """`lags` are those of a monitor chip."""
+    t = _Tour(settings, lags or Lags())
     top = f"cell{settings.cells}_v"
     over_v, under_v = (settings.ov_mv + 100) / 1000, (settings.uv_mv - 100) / 1000
 
@@ -60,7 +63,8 @@ def tour(settings: Settings) -> list[Row]:
 
 
 class _Tour:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, lags: Lags) -> None:
+        self._lags = lags
         self.rest = Inputs((healthy_cell_v(settings),) * settings.cells)
         self.rows = [Row(0, self.rest)]
         self.now_us = 0
@@ -91,4 +95,7 @@ class _Tour:
         wait_us = max((self.delays_us[name][which] for name in names if name in self.delays_us), default=0)
         if faults.OVERCHARGE in names:
             wait_us += self._stretch_us
+        wait_us += max(self._lags.cells_us, self._lags.temperature_us)
+        if faults.OPEN_WIRE in names:
+            wait_us += min(self._lags.open_wire_us, _ONE_TAP_US if inputs.open_taps else _MENDED_US)
         self.now_us += -(-wait_us // MS) * MS + _MARGIN_US

@@ -39,7 +39,7 @@ class Wishes:
 
 @dataclass(frozen=True)
 class Outcome:
-    board: str
+    board: boards.Board
     settings: Settings
     written: list[str]
 
@@ -81,6 +81,8 @@ def install(
         del contents[store.SETTINGS_FILE]
     elif stored:
         tell(f"replacing the settings {' '.join(settings_words(stored))}")
+    if settings.calibration and settings.calibration["board"] != board["name"]:
+        tell(f"the calibration is of {settings.calibration['board']}, so it is kept but not used")
     digests = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
     stale = [name for name in found["digests"] if name not in contents and name not in _TOP_FILES]
     changed = [name for name in contents if found["digests"].get(name) != digests[name]]
@@ -94,7 +96,7 @@ def install(
         _call(uploader, "rearrange", renames, removals + stale, folders)
         _upload(uploader, {name: contents[name] for name in changed}, digests, on_progress)
     uploader.restart()
-    return Outcome(board["name"], settings, changed)
+    return Outcome(board, settings, changed)
 
 
 def _upload(
@@ -151,6 +153,10 @@ def _board_name(held: bytes | None) -> str | None:
 
 
 def _board(wishes: Wishes, was: str | None) -> boards.Board:
+    if not wishes.board and was and was not in boards.names():
+        raise BadInputError(
+            f"this board is {was}, which is not one of Cellguard's; give its folder with --board"
+        )
     board = boards.load(wishes.board or was or boards.DEFAULT)
     if boards.is_bare(board) and was not in (None, board["name"]) and not wishes.unwired:
         raise BadInputError(

@@ -14,6 +14,7 @@ _DIODE_UV = 300_000
 _STALL_LIMIT_US = 5000
 _HOLD_MS = "2000"  # after which the board lets go by itself
 _RECOVERY_MS = 500
+_MOST_TROUBLES = 0.1  # a scan
 
 
 class Finding(NamedTuple):
@@ -29,6 +30,11 @@ def run(link: Link, may_switch: Callable[[], bool]) -> Iterator[Finding]:
         yield Finding("settings", "fail", f"{status['problem']}; see `cellguard config set --part NAME`")
         return
     raw = link.ask("raw")
+    if not status["measured"] and raw.get("last_trouble"):
+        yield Finding(
+            "monitor chip", "fail", f"{raw['last_trouble']}; check its supply, its bus and board.toml"
+        )
+        return
     if not status["measured"]:
         yield Finding(
             "converter",
@@ -37,9 +43,11 @@ def run(link: Link, may_switch: Callable[[], bool]) -> Iterator[Finding]:
             "check the multiplexer's address lines, its supply and the reference",
         )
         return
-    if "taps_mv" in raw:
+    if "reference_mv" in raw:
         yield Finding("converter", "pass", f"the reference reads {raw['reference_mv']} mV")
-        problem = taps.diagnose(raw["taps_mv"])
+        if "troubles" in raw:
+            yield _monitor(raw)
+        problem = taps.diagnose(raw["taps_mv"]) if "taps_mv" in raw else taps.diagnose_cells(status)
         cells = f"the cells read {min(status['cells_mv'])} to {max(status['cells_mv'])} mV"
         yield _finding("taps", problem, f"in order; {cells}")
         yield from _ntcs(status)
@@ -76,6 +84,16 @@ def settle(link: Link) -> Reply:
 
 def _finding(check: str, problem: str | None, otherwise: str) -> Finding:
     return Finding(check, "fail", problem) if problem else Finding(check, "pass", otherwise)
+
+
+def _monitor(raw: Reply) -> Finding:
+    told = f"{raw['scans']} scans"
+    if not raw["troubles"]:
+        return Finding("monitor chip", "pass", f"{told}, with no trouble")
+    told += f" and {raw['troubles']} troubles since the start, the last being that {raw['last_trouble']}"
+    return Finding(
+        "monitor chip", "fail" if raw["troubles"] > raw["scans"] * _MOST_TROUBLES else "pass", told
+    )
 
 
 def _ntcs(status: Reply) -> Iterator[Finding]:

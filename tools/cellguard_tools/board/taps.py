@@ -1,8 +1,9 @@
 """What the taps' voltages say about their wiring."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from statistics import median
+from typing import Any
 
 _CELL_MV = (1500, 4600)
 _GROUNDED_MV = 500
@@ -39,6 +40,16 @@ def diagnose(taps_mv: Sequence[int | None]) -> str | None:
         for tap in wrong
     ]
     return f"the taps are out of order: {', '.join(seen)}"
+
+
+def diagnose_cells(status: Mapping[str, Any]) -> str | None:
+    """For a monitor chip, which reads each cell and not each tap."""
+    if status["open_taps"]:
+        return f"{_taps(status['open_taps'])} no connection, or the taps there are out of order"
+    for cell, mv in enumerate(status["cells_mv"], 1):
+        if not _CELL_MV[0] <= mv <= _CELL_MV[1]:
+            return f"cell {cell} reads {mv} mV; check it with a meter, and then the order of the taps"
+    return None
 
 
 def _typical_cell_mv(read: dict[int, int]) -> float:

@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from cellguard_tools.cli import (
+    accuracy,
     bench,
+    calibrate,
     config,
     conform,
     emulate,
@@ -34,6 +36,7 @@ app.command()(run.run)
 app.command()(simulate.simulate)
 app.command()(conform.conform)
 app.command()(bench.bench)
+app.command()(accuracy.accuracy)
 app.add_typer(runtime.app, name="runtime")
 app.command()(install.build)
 app.command()(install.flash)
@@ -42,6 +45,7 @@ app.command()(inspect.status)
 app.command()(inspect.monitor)
 app.command()(inspect.log)
 app.command()(inspect.selftest)
+app.command()(calibrate.calibrate)
 app.add_typer(config.app, name="config")
 
 

@@ -35,7 +35,8 @@ def bench(
 
     if target.lower() != "rp2040":
         raise BadInputError(f"bench measures the emulated RP2040, not '{target}'; leave --target out")
-    if board.lower() == boards.BARE:
+    circuit = boards.load(board)
+    if boards.is_bare(circuit):
         raise BadInputError(f"{boards.BARE} has no front end to measure; choose another --board")
     settings = configure(part, *options.parse(cells, changes))
     with console.progress("Measuring") as show_progress:
@@ -44,12 +45,14 @@ def bench(
         subject = {
             "part": settings.part.name,
             "cells": settings.cells,
-            "board": board.lower(),
+            "board": circuit["name"],
             "emulated": True,
         }
         print(json.dumps(subject | figures))
         return
-    print(f"{settings.part.name}, {settings.cells} cells, {board.lower()}, on the emulated RP2040 at 125 MHz")
+    print(
+        f"{settings.part.name}, {settings.cells} cells, {circuit['name']}, on the emulated RP2040 at 125 MHz"
+    )
     for key, label, unit in _LINES:
         print(f"  {label:<28} {figures[key]!s:>7} {unit}")
     print(f"Over {figures['ticks']} ticks that trip and release {', '.join(figures['faults'])}.")

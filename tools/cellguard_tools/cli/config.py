@@ -163,3 +163,5 @@ def _print(record: dict[str, Any], as_json: bool) -> None:
     )
     for key, value in sorted(record["set"].items()):
         print(views.plain(f"  {key}={value}"))
+    if "calibration" in record:
+        print("It has a calibration: see `cellguard calibrate --show`.")

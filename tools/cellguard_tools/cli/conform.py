@@ -25,6 +25,8 @@ def conform(
     board: options.Board = None,
     port: options.Port = None,
     gain_error: options.GainError = 0,
+    noise: options.Noise = False,
+    seed: options.Seed = None,
     as_json: options.Json = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write one self-contained page.")
@@ -34,7 +36,7 @@ def conform(
     from cellguard_tools.conform import output
     from cellguard_tools.conform.judge import Findings, examine
 
-    rig = Rig(target, board, gain_error, port)
+    rig = Rig(target, board, gain_error, port, options.noise_seed(noise, seed))
     subjects = _subjects(part, *options.parse(cells, changes))
     destinations.check(report, "--report", (".html", ".htm"))
     everything: list[Findings] = []

@@ -38,6 +38,8 @@ def emulate(
         Path | None, typer.Option("--stimulus", metavar="FILE", help="Play this, then hold its last row.")
     ] = None,
     link: Annotated[Path | None, typer.Option(metavar="PATH", help="A fixed name for the port.")] = None,
+    noise: options.Noise = False,
+    seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
     """Serve an emulated board on a local serial port, until Ctrl-C.
@@ -64,7 +66,7 @@ def emulate(
     image = runtime.require_uf2(uf2) if uf2 else runtime.require_image()
     volume = filesystem.image(filesystem.board_files(circuit, settings)) if part else None
     pack = Pack(
-        EmulatedBoard(circuit, settings, image, volume),
+        EmulatedBoard(circuit, settings, image, volume, options.noise_seed(noise, seed)),
         rows[0].inputs,
         circuit["pins"].get("discharge_level"),
     )

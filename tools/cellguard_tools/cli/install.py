@@ -10,6 +10,7 @@ from cellguard import faults
 from cellguard_tools import boards, runtime
 from cellguard_tools.board import ports, views
 from cellguard_tools.board.link import Reply, SerialLink
+from cellguard_tools.boards import tolerance
 from cellguard_tools.cli import console, options
 from cellguard_tools.configure import configure, find_part
 from cellguard_tools.errors import BadInputError, CheckFailedError, UnavailableError
@@ -22,7 +23,9 @@ def build(
     part: Part = None,
     cells: options.Cells = None,
     changes: options.Changes = None,
-    board: Annotated[str, typer.Option(metavar="NAME", help="The board to build for.")] = boards.DEFAULT,
+    board: Annotated[
+        str, typer.Option(metavar="NAME", help="The board to build for, or a folder.")
+    ] = boards.DEFAULT,
     as_json: options.Json = False,
 ) -> None:
     """Write the board's files, and one UF2 with MicroPython and those files.
@@ -35,7 +38,10 @@ def build(
     if part is None:
         raise BadInputError("build needs a part, such as --part FH8254-A; `cellguard parts` lists them")
     settings = configure(part, *options.parse(cells, changes))
-    contents = filesystem.board_files(boards.load_for(board, settings), settings)
+    circuit = boards.load_for(board, settings)
+    contents = filesystem.board_files(circuit, settings)
+    if shortfall := tolerance.warning(circuit, settings):
+        console.tell(f"cellguard: warning: {shortfall}")
     builder.write_folder(contents, out / "fs")
     uf2: Path | None = out / "cellguard.uf2"
     assert uf2
@@ -50,7 +56,7 @@ def build(
         print(json.dumps({"fs": str(out / "fs"), "files": sorted(contents), "uf2": uf2 and str(uf2)}))
     else:
         made = f"{len(contents)} files in {out / 'fs'}" + (f", and {uf2}" if uf2 else "")
-        print(f"{settings.part.name}, {settings.cells} cells, for {board.lower()}: {made}")
+        print(f"{settings.part.name}, {settings.cells} cells, for {circuit['name']}: {made}")
 
 
 def flash(
@@ -89,6 +95,8 @@ def flash(
         installer.ask_first(link, wishes, _tell)
     with console.progress("Uploading") as show_progress, uploaders.connect(via.lower(), port) as uploader:
         outcome = installer.install(uploader, wishes, _tell, show_progress)
+    if shortfall := tolerance.warning(outcome.board, outcome.settings):
+        _tell(f"warning: {shortfall}")
 
     with SerialLink(port) as link:
         hello, before, status = link.hello(), link.ask("status"), link.ask("status")

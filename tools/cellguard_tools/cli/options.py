@@ -17,7 +17,14 @@ Changes = Annotated[
 ]
 Target = Annotated[str, typer.Option("--target", metavar="NAME", help=f"One of {', '.join(NAMES)}.")]
 Board = Annotated[
-    str | None, typer.Option("--board", metavar="NAME", help="Read the inputs through this board's model.")
+    str | None,
+    typer.Option(
+        "--board", metavar="NAME", help="Read the inputs through this board's model. It may be a folder."
+    ),
+]
+Noise = Annotated[bool, typer.Option("--noise", help="Give the board's model its real errors and noise.")]
+Seed = Annotated[
+    int | None, typer.Option("--seed", metavar="N", help="Which board --noise picks; 0 by default.")
 ]
 GainError = Annotated[
     float, typer.Option("--gain-error", metavar="PERCENT", help="Mis-scale every cell input by this much.")
@@ -33,6 +40,12 @@ Plot = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the run, as PNG or SVG.")
 ]
 Vcd = Annotated[Path | None, typer.Option("--vcd", metavar="FILE.vcd", help="Also write it as a waveform.")]
+
+
+def noise_seed(noise: bool, seed: int | None) -> int | None:
+    if seed is not None and not noise:
+        raise BadInputError("--seed picks the board for --noise; add --noise")
+    return (seed or 0) if noise else None
 
 
 def parse(cells: int | None, pairs: list[str] | None) -> tuple[int | None, dict[str, str]]:

@@ -31,6 +31,8 @@ def run(
     board: options.Board = None,
     port: options.Port = None,
     gain_error: options.GainError = 0,
+    noise: options.Noise = False,
+    seed: options.Seed = None,
     as_json: options.Json = False,
     all_pins: options.AllPins = False,
     plot: options.Plot = None,
@@ -39,7 +41,7 @@ def run(
     """Apply a stimulus file to the pins and report what the outputs did."""
     if part is None:
         raise BadInputError("run needs a part, such as --part FH8254-A; `cellguard parts` lists them")
-    rig, pictures = Rig(target, board, gain_error, port), Pictures(plot, vcd)
+    rig, pictures = Rig(target, board, gain_error, port, options.noise_seed(noise, seed)), Pictures(plot, vcd)
     cells, others = options.parse(cells, changes)
     settings = configure(part, cells, others)
     source = stimulus.read(file, cells=settings.cells, shunt_mohm=settings.shunt_mohm)

@@ -25,13 +25,15 @@ def simulate(
     board: options.Board = None,
     port: options.Port = None,
     gain_error: options.GainError = 0,
+    noise: options.Noise = False,
+    seed: options.Seed = None,
     as_json: options.Json = False,
     all_pins: options.AllPins = False,
     plot: options.Plot = None,
     vcd: options.Vcd = None,
 ) -> None:
     """Close the loop: a pack, its FETs, a load and a charger react to the outputs."""
-    rig, pictures = Rig(target, board, gain_error, port), Pictures(plot, vcd)
+    rig, pictures = Rig(target, board, gain_error, port, options.noise_seed(noise, seed)), Pictures(plot, vcd)
     scenario = reader.read(file, part, *options.parse(cells, changes))
     settings, end_us = scenario.settings, scenario.steps[-1].end_us
     rig.board(settings)  # refuses too many cells before anything is printed

@@ -56,6 +56,7 @@ class Balancing:
     ) -> Reading:
         """`drop` turns the value tried into the cell's new voltage, and how long before its turn."""
         odd, pause_us = self._odd, self._pause_us(fixture)
+        late_us = _LATE_US + fixture.lags.bleeders_us
 
         def cancelled(value: float) -> bool:
             cell_v, lead_s = drop(value)
@@ -65,7 +66,7 @@ class Balancing:
             turn_us = fixture.moments[-1].t_us + pause_us
             fixture.wait(turn_us - lead_s * 1e6 - fixture.now_us)
             fixture.set({odd.moved: cell_v})
-            return not fixture.wait_for(odd, turn_us + _LATE_US - fixture.now_us, tripped=True)
+            return not fixture.wait_for(odd, turn_us + late_us - fixture.now_us, tripped=True)
 
         return find_edge(cancelled, calm, beyond, limits, fixture.steps, "bleeders")
 

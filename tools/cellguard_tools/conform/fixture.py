@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar, cast
 
+from cellguard_tools.boards import Lags
 from cellguard_tools.conform.labels import output_name
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.targets import Target
@@ -62,10 +63,11 @@ class Protection:
 
 
 class Fixture:
-    """`start` powers a protector up with the inputs given. A `sampled` one has ticks, and is slow."""
+    """`start` powers a protector up with the inputs given. A `sampled` one has ticks and `lags`."""
 
-    def __init__(self, start: Callable[[Inputs], Target], rest: Inputs, *, sampled: bool) -> None:
+    def __init__(self, start: Callable[[Inputs], Target], rest: Inputs, *, sampled: bool, lags: Lags) -> None:
         self.rest_inputs = rest
+        self.lags = lags if sampled else Lags()
         self.steps = _COARSE_STEPS if sampled else _FINE_STEPS
         self.jitter_us = _TICK_JITTER_US if sampled else 1
         self._start = start
@@ -88,6 +90,15 @@ class Fixture:
         if isinstance(known := self._known[key], NoResponseError):
             raise known
         return cast(_Result, known)
+
+    def lag_us(self, protection: Protection, *moved: str) -> int:
+        """What the board may add to the protection's delays, when those inputs move."""
+        lags = {"cell": self.lags.cells_us, "temp": self.lags.temperature_us, "open": self.lags.open_wire_us}
+        output_us = 0 if protection.outputs[0] in FETS else self.lags.bleeders_us
+        return max(lags.get(name[:4], 0) for name in moved) + output_us
+
+    def patience_us(self, protection: Protection) -> float:
+        return protection.patience_s * 1e6 + self.lag_us(protection, *protection.trip)
 
     # Inputs, pins and time
 
@@ -141,21 +152,22 @@ class Fixture:
         self.wait(_SETTLE_US)
 
     def expect(self, protection: Protection, *, tripped: bool) -> None:
-        if not self.wait_for(protection, protection.patience_s * 1e6, tripped=tripped):
+        if not self.wait_for(protection, self.patience_us(protection), tripped=tripped):
             late = [
                 output_name(output) for output in protection.outputs if self.pins.tripped(output) != tripped
             ]
             raise NoResponseError(
                 f"{' and '.join(late)} did not {'trip' if tripped else 'release'} "
-                f"within {protection.patience_s:g} s of the step"
+                f"within {self.patience_us(protection) / 1e6:g} s of the step"
             )
 
     def _recover(self, protection: Protection) -> bool:
-        patience_us = protection.patience_s * 1e6
+        patience_us = self.patience_us(protection) + self.lags.bleeders_us
         self.set(protection.release)
         self.wait_for(protection, patience_us, tripped=False)
         self.set({})
         quiet_us = _CELLS_SETTLE_US if any(key.startswith("cell") for key in protection.trip) else _SETTLE_US
+        quiet_us += max(self.lags.cells_us, self.lags.temperature_us) * (self.lags.bleeders_us > 0)
         for _ in range(2):  # a turn of bleeding may be just about to start
             if not self.wait(patience_us, lambda pins: pins == _AT_REST):
                 return False

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from cellguard.options import Choice
 from cellguard.settings import Settings
+from cellguard_tools import boards
 from cellguard_tools.conform.fixture import Fixture, Moment, NoResponseError
 from cellguard_tools.conform.rows import UNIT_SIZES, Order, Recording, Row, tidy
 from cellguard_tools.conform.sheets import sheet_for
@@ -51,14 +52,20 @@ def examine(
     on_progress: Callable[[float], None] = lambda done: None,
 ) -> Findings:
     """With `custom`, the limits are centred on the settings instead of on the catalogue's variant."""
-    order = Order(settings.part.name, settings.cells, _ordered(settings, custom), every_cell=rig.virtual)
+    board, sampled = rig.board(settings), rig.ticks(settings)
+    lags = boards.lags(board)
+    if not settings.behaviour.balancing:
+        lags = lags._replace(bleeders_us=0)
+    order = Order(
+        settings.part.name, settings.cells, _ordered(settings, custom), not sampled, lags.slow_bleeders
+    )
     sheet = sheet_for(order)
-    declared = _declared_limits(rig.board(settings), order.variant)
+    declared = _declared_limits(board, order.variant)
     rows = sheet.table + sheet.text
     to_measure = [row for row in rows if row.measure]
     results = []
     with contextlib.closing(
-        Fixture(lambda inputs: rig.start(settings, inputs), sheet.rest, sampled=not rig.virtual)
+        Fixture(lambda inputs: rig.start(settings, inputs), sheet.rest, sampled=sampled, lags=lags)
     ) as fixture:
         for row in rows:
             if not row.measure:
@@ -84,7 +91,8 @@ def _ordered(settings: Settings, custom: bool) -> dict[str, Any]:
 
 def _declared_limits(board: dict[str, Any] | None, variant: str) -> dict[str, dict[str, Any]]:
     entries = board.get("limited", []) if board else []
-    return {entry["symbol"]: entry for entry in entries if variant.startswith(entry["part"])}
+    ours = [entry for entry in entries if variant.startswith(entry["part"].upper())]
+    return {symbol: entry for entry in ours for symbol in entry["symbol"].split()}
 
 
 def _judge(row: Row, fixture: Fixture, declared: dict[str, Any] | None) -> Result:

@@ -74,7 +74,9 @@ def _timing(fixture: Fixture, protection: Protection) -> _Timing:
             if protection.alone and fet not in protection.outputs and fixture.pins.tripped(fet):
                 raise NoResponseError(f"{output_name(fet)} turned off too")
         fixture.trip(protection)
-        if protection.outputs[0] in FETS:  # a cell is not read while one is bled
+        if (
+            protection.outputs[0] in FETS and not fixture.lags.slow_bleeders
+        ):  # a cell is not read while one is bled
             fixture.wait(_BALANCING_STRETCH_US, lambda pins: not pins.bleeding)
         try:
             release_us = _time_step(fixture, protection, tripping=False)
@@ -113,6 +115,7 @@ def _find_levels(
 ) -> list[Reading]:
     delays_us = _timing(fixture, protection).delays_us(tripping=tripping)
     hold_us = max(delays_us[output] for output in protection.outputs) * _HOLD_FACTOR + fixture.jitter_us
+    hold_us += fixture.lag_us(protection, *protection.trip)
     start, step = ({}, protection.trip) if tripping else (protection.trip, protection.release)
     per_volt = 1000 if protection.moved.endswith("_mv") else 1
 
@@ -125,7 +128,9 @@ def _find_levels(
         first = len(fixture.moments)
         fixture.set({**step, protection.moved: value * per_volt})
         reacted = fixture.wait_for(protection, hold_us, tripped=tripping)
-        if not reacted and any(moment.pins.bleeding for moment in fixture.moments[first:]):
+        # Slow bleeders do not show when the protector has stopped reading the cells for them.
+        unseen = fixture.lags.slow_bleeders and any(name.startswith("cell") for name in protection.trip)
+        if not reacted and (unseen or any(moment.pins.bleeding for moment in fixture.moments[first:])):
             fixture.wait_for(protection, _BALANCING_STRETCH_US, tripped=tripping)
         return fixture.pins
 

@@ -118,6 +118,7 @@ class Order:
     changes: Mapping[str, Any]
     every_cell: bool
     """Whether there is time to repeat a test on each cell and NTC."""
+    slow_bleeders: bool = False
 
     def volts(self, **standard_mv: float) -> list[float]:
         return [self.changes.get(key, mv) / 1000 for key, mv in standard_mv.items()]

@@ -19,18 +19,26 @@ class HeapLockedProtector(VirtualProtector):
         finally:
             micropython.heap_unlock()
 
+    def measure(self, outcome: int) -> None:
+        micropython.heap_lock()
+        try:
+            VirtualProtector.measure(self, outcome)
+        finally:
+            micropython.heap_unlock()
+
+    def next_change(self, until_us: int) -> "list[int] | None":
+        changed = self.run(until_us)
+        status, bleeding = self.outputs()
+        return [self.now_us, status, bleeding] if changed else None
+
 
 def serve() -> None:
-    stored, board, timing = json.loads(sys.stdin.readline())
-    protector = HeapLockedProtector(store.decode(stored.encode()), board, **timing)
+    stored, board, options = json.loads(sys.stdin.readline())
+    protector = HeapLockedProtector(store.decode(stored.encode()), board, **options)
     print("null")
     while line := sys.stdin.readline():
-        inputs, until_us = json.loads(line)
-        if inputs:
-            protector.load(*inputs)
-        changed = protector.run(until_us)
-        status, bleeding = protector.outputs()
-        print(json.dumps([protector.now_us, status, bleeding] if changed else None))
+        request = json.loads(line)
+        print(json.dumps(getattr(protector, request[0])(*request[1:])))
 
 
 serve()

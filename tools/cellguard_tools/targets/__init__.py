@@ -1,5 +1,6 @@
 """The things that can run the firmware, behind one interface."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -23,15 +24,16 @@ def open_target(
     cells: int | None = None,
     settings: Mapping[str, object] | None = None,
     target: str = "host",
-    board: str | None = None,
+    board: str | os.PathLike[str] | None = None,
     inputs: Inputs | None = None,
     port: str | None = None,
+    noise_seed: int | None = None,
 ) -> Target:
     """Start the firmware as `part` with `inputs` applied, by default a healthy pack at rest."""
     if cells is None and inputs is not None:
         cells = cell_count(inputs)
     checked = configure(part, cells, settings)
-    return Rig(target, board, port=port).start(
+    return Rig(target, None if board is None else os.fspath(board), port=port, noise_seed=noise_seed).start(
         checked, inputs or Inputs((healthy_cell_v(checked),) * checked.cells)
     )
 
@@ -44,6 +46,8 @@ class Rig:
     board_name: str | None = None
     gain_error_percent: float = 0
     port: str | None = None
+    noise_seed: int | None = None
+    """Picks one board, with its errors and noise. None is an ideal one."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "target", self.target.lower())
@@ -61,6 +65,10 @@ class Rig:
             object.__setattr__(self, "board_name", boards.BARE if serial else boards.DEFAULT)
         if serial and str(self.board_name).lower() != boards.BARE:
             raise BadInputError(f"the target serial is always {boards.BARE}; leave --board out")
+        if self.noise_seed is not None and (
+            self.board_name is None or boards.is_bare(boards.load(self.board_name))
+        ):
+            raise BadInputError(f"noise comes from a board's converter; add --board {boards.DEFAULT}")
 
     @property
     def virtual(self) -> bool:
@@ -69,6 +77,11 @@ class Rig:
 
     def board(self, settings: Settings) -> boards.Board | None:
         return None if self.board_name is None else boards.load_for(self.board_name, settings)
+
+    def ticks(self, settings: Settings) -> bool:
+        """Whether the inputs are sampled every tick, which takes time to simulate."""
+        board = self.board(settings)
+        return not self.virtual or bool(board and boards.needs_ticks(board, self.noise_seed is not None))
 
     def start(self, settings: Settings, inputs: Inputs) -> Target:
         board, cell_gain = self.board(settings), 1 + self.gain_error_percent / 100
@@ -82,15 +95,15 @@ class Rig:
         if self.target == "host":
             from cellguard_tools.targets.host import HostTarget
 
-            return HostTarget(settings, board, inputs, cell_gain)
+            return HostTarget(settings, board, inputs, cell_gain, self.noise_seed)
         if self.target == "micropython":
             from cellguard_tools.targets.unix_port import UnixPortTarget
 
-            return UnixPortTarget(settings, board, inputs, cell_gain)
+            return UnixPortTarget(settings, board, inputs, cell_gain, self.noise_seed)
         from cellguard_tools.targets.rp2040 import Rp2040Target
 
         assert board is not None
-        return Rp2040Target(settings, board, inputs, cell_gain)
+        return Rp2040Target(settings, board, inputs, cell_gain, self.noise_seed)
 
     def _link(self, board: boards.Board, settings: Settings) -> Link:
         if self.target == "serial":
@@ -100,5 +113,6 @@ class Rig:
         return boot(board, settings)
 
     def __str__(self) -> str:
-        text = self.target + (f" with {self.board_name.lower()}" if self.board_name else "")
+        text = self.target + (f" with {boards.load(self.board_name)['name']}" if self.board_name else "")
+        text += "" if self.noise_seed is None else f", noise seed {self.noise_seed}"
         return text + (f", cell gain {self.gain_error_percent:+g} %" if self.gain_error_percent else "")

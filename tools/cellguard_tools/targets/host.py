@@ -5,9 +5,10 @@ from array import array
 from cellguard import engine
 from cellguard.settings import Settings
 from cellguard.virtual import VirtualProtector
-from cellguard_tools.boards import Board
+from cellguard_tools import boards
+from cellguard_tools.boards import Board, own_driver
 from cellguard_tools.inputs import Inputs
-from cellguard_tools.targets.virtual import VirtualTarget
+from cellguard_tools.targets.virtual import Sampled, VirtualTarget
 
 _MOST_REMEMBERED = 64
 
@@ -18,8 +19,8 @@ class _RememberingProtector(VirtualProtector):
     A step depends only on the table and the time elapsed, so each of those is worked out once.
     """
 
-    def __init__(self, settings: Settings, board: Board | None, **timing: int) -> None:
-        super().__init__(settings, board, **timing)
+    def __init__(self, settings: Settings, board: Board | None, noisy: bool, **timing: int) -> None:
+        super().__init__(settings, board, noisy=noisy, **timing)
         self._known: dict[bytes, array[int]] = {}
         self._engine_step, self._step = self._step, self._remembered_step
 
@@ -44,14 +45,26 @@ class _RememberingProtector(VirtualProtector):
 
 class HostTarget(VirtualTarget):
     def __init__(
-        self, settings: Settings, board: Board | None, inputs: Inputs, cell_gain: float = 1, **timing: int
+        self,
+        settings: Settings,
+        board: Board | None,
+        inputs: Inputs,
+        cell_gain: float = 1,
+        seed: int | None = None,
+        **timing: int,
     ) -> None:
         """`timing` goes to `VirtualProtector`."""
-        self.protector = _RememberingProtector(settings, board, **timing)
-        super().__init__(settings, board, inputs, cell_gain)
+        with own_driver.importable(board):
+            self.protector = _RememberingProtector(
+                settings, boards.for_firmware(board) if board else None, seed is not None, **timing
+            )
+        super().__init__(settings, board, inputs, cell_gain, seed)
 
     def _load(self, analog: list[int], controls: list[int]) -> None:
         self.protector.load(analog, controls)
+
+    def _sample(self, codes: list[int], outcome: int, reply: list[int]) -> Sampled:
+        return self.protector.sample(codes, outcome, reply)
 
     def _run_protector(self, until_us: int) -> tuple[int, int, int] | None:
         if not self.protector.run(until_us):

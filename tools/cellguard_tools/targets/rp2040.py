@@ -32,6 +32,7 @@ class Rp2040Target(Target):
         board: Board,
         inputs: Inputs,
         cell_gain: float = 1,
+        seed: int | None = None,
         *,
         extra_files: Mapping[str, bytes] | None = None,
         before_boot: Callable[[Pico], None] | None = None,
@@ -40,7 +41,8 @@ class Rp2040Target(Target):
         super().__init__(settings, inputs, cell_gain)
         image = runtime.require_image()
         contents = {**filesystem.board_files(board, settings), **(extra_files or {})}
-        self._board = EmulatedBoard(board, settings, image, filesystem.image(contents))
+        self._board = EmulatedBoard(board, settings, image, filesystem.image(contents), seed)
+        self.circuit = self._board.circuit
         self.pico = pico = self._board.pico
         self.ticks = 0
         self._status = 0

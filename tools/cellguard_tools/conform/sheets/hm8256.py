@@ -170,10 +170,11 @@ class _Chip:
         self.sheet.table.append(analog("R_BL", "Bleeder resistance", "Ω", 75, 150, 400))
         odd = [bled[cell] for cell in self.cells if cell % 2]  # an even cell also waits for its turn
         self.table("t_BL", "Balancing delay", "ms", about_delay(10), trip_delay(*odd))
-        self.table("t_BLR", "Balancing release delay", "ms", about_delay(10), cycle.release_delay())
-        self.text(
-            "V_OBR", "Balancing release level", "V", around(v_ob, 0.025).borrowed(), cycle.release_level()
-        )
+        delay, level = cycle.release_delay(), cycle.release_level()
+        if self.order.slow_bleeders:  # a lone cell is bled without a pause, so its release shows directly
+            delay, level = release_delay(bled[1]), release_level(bled[1])
+        self.table("t_BLR", "Balancing release delay", "ms", about_delay(10), delay)
+        self.text("V_OBR", "Balancing release level", "V", around(v_ob, 0.025).borrowed(), level)
         turns = cycle.interval((balancing.ODD_ON, balancing.ODD_OFF), (balancing.EVEN_ON, balancing.EVEN_OFF))
         gaps = cycle.interval(
             (balancing.ODD_OFF, balancing.EVEN_ON), (balancing.EVEN_OFF, balancing.ODD_AGAIN)

@@ -1,4 +1,4 @@
-"""An emulated Pico, driven synchronously in emulated time. Only this module knows `rp2040py`."""
+"""An emulated Pico, driven synchronously in emulated time."""
 
 import math
 from collections import deque
@@ -14,6 +14,7 @@ from rp2040py.memory_map import FLASH_START_ADDRESS, RAM_START_ADDRESS
 
 from cellguard_tools import filesystem
 
+_SYSINFO_BASE, _SYSINFO_PLATFORM = 0x40000000, 4
 _PIO0_BASE = 0x50200000
 _PIO1_BASE = 0x50300000
 _VOLUME = slice(filesystem.FLASH_OFFSET, filesystem.FLASH_OFFSET + filesystem.BLOCKS * filesystem.BLOCK_BYTES)
@@ -110,6 +111,9 @@ class Pico:
         """Whether the chip drives the pin high. A pull-down holds an undriven one low."""
         return bool(self._mcu.gpio[gpio].value == GPIOPinState.HIGH)
 
+    def is_driven_low(self, gpio: int) -> bool:
+        return bool(self._mcu.gpio[gpio].value == GPIOPinState.LOW)
+
     def driven_high(self) -> int:
         """The same for all plain GPIO outputs at once, as a mask."""
         return int(self._mcu.sio.gpio_value & self._mcu.sio.gpio_output_enable)
@@ -175,6 +179,16 @@ class Pico:
             start(adc_input)
 
         adc.on_adc_read = started
+
+    def pass_for_a_simulation(self) -> None:
+        """Have SYSINFO say that this is not the silicon, whose ADC the firmware would correct."""
+        info = self._mcu.peripherals[_SYSINFO_BASE >> 12]
+        read = info.read_uint32
+        info.read_uint32 = lambda offset: 0 if offset == _SYSINFO_PLATFORM else read(offset)
+
+    def peripheral(self, kind: str, number: int) -> Any:
+        """For the rest of this package."""
+        return getattr(self._mcu, kind)[number]
 
     def stall_adc(self) -> None:
         """From now on, no conversion finishes."""

@@ -1,0 +1,46 @@
+"""A board's calibration: for each input of its converter, true = read × (1 + gain) + offset.
+
+The record is {"board": NAME, "inputs": {"1": [gain_ppm, offset_uv], ...}}. An input is a tap on a
+board with dividers, and one of the chip's cell inputs on a board with a monitor chip.
+"""
+
+from cellguard.compat import TYPE_CHECKING
+from cellguard.options import SettingError
+
+if TYPE_CHECKING:
+    from typing import Any, Mapping
+
+    from cellguard.settings import Settings
+
+# Beyond these a part is wrong or broken, and trimming would only hide it.
+MOST_GAIN_PPM = 30_000
+MOST_OFFSET_UV = 200_000
+_MOST_INPUTS = 24
+
+
+def trim(settings: "Settings", board: "Mapping[str, Any]", number: int) -> "tuple[int, int]":
+    """The gain and offset of one input. Another board's calibration says nothing of this one."""
+    record = settings.calibration
+    if not record or record["board"] != board["name"]:
+        return 0, 0
+    gain_ppm, offset_uv = record["inputs"].get(str(number), (0, 0))
+    return gain_ppm, offset_uv
+
+
+def parse(board_name: str, texts: "Mapping[str, str]") -> "dict[str, Any]":
+    try:
+        inputs = {str(int(key)): [int(word) for word in text.split(",")] for key, text in texts.items()}
+    except ValueError:
+        raise SettingError("a calibration is INPUT=GAIN_PPM,OFFSET_UV in whole numbers: 1=-250,900") from None
+    return checked({"board": board_name, "inputs": inputs})
+
+
+def checked(record: "dict[str, Any]") -> "dict[str, Any]":
+    for number, values in record["inputs"].items():
+        if not 1 <= int(number) <= _MOST_INPUTS or [type(value) for value in values] != [int, int]:
+            raise SettingError(f"a calibration has a gain and an offset for inputs 1 to {_MOST_INPUTS}")
+        if abs(values[0]) > MOST_GAIN_PPM or abs(values[1]) > MOST_OFFSET_UV:
+            raise SettingError(
+                f"input {number}'s calibration is beyond {MOST_GAIN_PPM} ppm or {MOST_OFFSET_UV} µV"
+            )
+    return {"board": str(record["board"]), "inputs": record["inputs"]}

@@ -1,0 +1,366 @@
+"""BQ76942 and BQ76952 on I2C, with or without CRC. The chip only measures and bleeds.
+
+It scans by itself. A pass waits for its ADSCAN alarm, sees that clear, reads the results, and only
+then asks whether the chip still has its set-up. Without CRC, each result is read twice.
+"""
+
+from array import array
+
+from cellguard import engine
+from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
+from cellguard.monitors import I2C_READ, I2C_RESTART, Script
+
+if TYPE_CHECKING:
+    from typing import Any, Sequence
+
+    from cellguard.settings import Settings
+
+# Each chip's DEVICE_NUMBER and cell inputs.
+CHIPS = {"BQ76942": (0x7694, 10), "BQ76952": (0x7695, 16)}
+
+# Direct commands.
+_BATTERY_STATUS = const(0x12)
+_CELL_1 = const(0x14)
+_SUBCOMMAND = const(0x3E)
+_BUFFER = const(0x40)
+_CHECKSUM = const(0x60)
+_ALARM_STATUS = const(0x62)
+_TS1 = const(0x70)
+_TS3 = const(0x74)  # and then HDQ
+
+_DEVICE_NUMBER = const(0x0001)
+_CB_ACTIVE_CELLS = const(0x0083)
+_SET_CFGUPDATE = const(0x0090)
+_EXIT_CFGUPDATE = const(0x0092)
+_SLEEP_DISABLE = const(0x009A)
+
+_CFGUPDATE = const(1 << 0)
+_NOT_AS_SET_UP = const(0x800D)  # SLEEP, POR, SLEEP_EN, CFGUPDATE
+_ADSCAN = const(1 << 1)
+_FULLSCAN = const(1 << 7)
+
+_ADC_INPUT = const(0xB3)
+# Data memory: address, size, value.
+_SET_UP = (
+    (0x9234, 2, 0x28C2),  # Power Config: the default, but with FASTADC and without SLEEP
+    (0x9241, 2, 0),  # Shutdown Stack Voltage: three flat cells are under the default
+    (0x9261, 1, 0),  # Enabled Protections A: they drive no FET here, and would stop the bleeding
+    (0x926D, 2, _ADSCAN | _FULLSCAN),  # Default Alarm Mask
+    (0x92FD, 1, _ADC_INPUT),  # TS1, TS3 and HDQ: two NTCs, and the same divider without one
+    (0x92FF, 1, _ADC_INPUT),
+    (0x9300, 1, _ADC_INPUT),
+    (0x9303, 1, 0x0D),  # DA Configuration: the die stands in as the cell temperature, which bleeding needs
+    (0x9309, 1, 0),  # Chg Pump Control
+    (0x9314, 1, 1),  # Cell Open-Wire Check Time, in seconds
+    (0x9339, 1, 2),  # Cell Balance Interval: the bleeders go off this many seconds after the last word
+)
+_VCELL_MODE = const(0x9304)
+
+_BOOT_US = const(25_000)
+_SLOT_US = const(1500)
+_SIDE_SLOTS = const(5)
+_TURN_US = const(2_000_000)  # a command to the bleeders may take a second
+_PATIENCE = const(140)  # failures, of a tick or more each, before the chip is set up again
+_PATIENCE_AT_START = const(600)  # and before it is reset
+_AGREEMENT_MV = const(8)  # of two reads, between which the chip may have measured again
+
+_NO_CELL_UV = const(5_000_000)
+_REVERSED_MV = const(100)
+_OVER_RANGE_MV = const(5000)  # below minus this, the chip means too high
+_SINK_FLOOR_UV = const(1_000_000)  # the test current stops at 0.8 V above ground
+_SAG_UV = const(800_000)
+_PULSE_UV = const(80_000)  # half of what the weakest test pulse takes from an open tap
+_PULSES_APART_US = const(1_300_000)  # at most
+
+# The plan: what every driver has (monitors/__init__.py), and then its own slots.
+_NTC_CODES = const(20)
+_OPEN_TAPS = const(22)
+_BLEED = const(23)
+_REPLY = const(24)
+_HAS_CRC = const(40)
+_CELLS = const(41)
+_TOP_BIT = const(42)
+_NTC_SUPPLY_LOW_MV = const(43)
+_NTC_SUPPLY_HIGH_MV = const(44)
+_TURN_PASSES = const(45)
+_PASSES = const(46)  # since the odd cells' turn began
+_PULSE_PASSES = const(47)
+_STEADY_PASSES = const(48)
+_PINS_MV = const(49)  # TS1, TS3, HDQ, as words
+_CELLS_MV = const(52)
+_CRC_TABLE = const(68)
+_OWN_SLOTS = const(_CRC_TABLE - _HAS_CRC)
+
+# What `_take` does with a reply: these slots, then two for each word.
+_HOW = const(0)
+_WORDS = const(1)
+_SEED = const(2)  # the CRC of what went before the first byte
+_FIRST_WORD = const(3)
+_EXPECT = const(0)  # a mask and a value
+_STORE = const(1)  # a slot
+_CONFIRM = const(2)  # a slot
+
+_WRONG = const(1)
+_BAD_CHECKSUM = const(2)
+_I2C_STOP = const(0x200)
+_ODD_CELLS = const(0x5555)
+
+
+@micropython.viper
+def _fill_crc_table(table: ptr32):
+    byte = 0
+    while byte < 256:
+        crc = byte
+        bit = 8
+        while bit:
+            crc = (crc << 1) ^ 0x107 if crc & 0x80 else crc << 1
+            bit -= 1
+        table[byte] = crc
+        byte += 1
+
+
+_CRCS = array("I", bytes(4 * 256))
+_fill_crc_table(_CRCS)
+
+
+def _crc(*octets: int) -> int:
+    crc = 0
+    for byte in octets:
+        crc = _CRCS[crc ^ byte]
+    return crc
+
+
+def chip_for(board: "dict[str, Any]", cells: int) -> str:
+    name: str = board["monitor"]["chip"].upper()
+    return name if name in CHIPS else "BQ76942" if cells <= CHIPS["BQ76942"][1] else "BQ76952"
+
+
+class Driver(Script):
+    late_ms = 60
+    stale_ms = 185
+    start_ms = 400
+    follows = engine.BLEED_WANTED
+
+    def __init__(self, board: "dict[str, Any]", settings: "Settings") -> None:
+        super().__init__(settings, _OWN_SLOTS)
+        monitor, cells, plan = board["monitor"], settings.cells, self.plan
+        self._address, self._has_crc = monitor["address"] << 1, monitor["crc"]
+        name = chip_for(board, cells)
+        number, top = CHIPS[name]
+        self.inputs = list(range(1, cells)) + [top]  # the top input must have a cell
+        scan_us = (top + _SIDE_SLOTS) * _SLOT_US
+        plan.extend(_CRCS)
+        plan[_HAS_CRC], plan[_CELLS], plan[_TOP_BIT] = int(self._has_crc), cells, 1 << top - 1
+        plan[_NTC_SUPPLY_LOW_MV] = monitor["ntc_supply_mv"] * 95 // 100
+        plan[_NTC_SUPPLY_HIGH_MV] = monitor["ntc_supply_mv"] * 105 // 100
+        plan[_TURN_PASSES], plan[_PULSE_PASSES] = _TURN_US // scan_us, _PULSES_APART_US // scan_us
+
+        reset = self.step(self.frame([]), wait_us=_BOOT_US)  # it also wakes a chip that has shut down
+        hello = self._ask(_DEVICE_NUMBER, 0xFFFF, number, f"it is not a {name}, or the CRC setting is wrong")
+        for step in (hello, hello + 1):
+            self.amend(step, tries=_PATIENCE_AT_START, otherwise=reset)
+        self.tries, self.otherwise = _PATIENCE, hello
+        self._set_up(scan_us)
+        self._measure(bool(settings.behaviour.balancing))
+
+    def write(self, register: int, data: "Sequence[int]") -> int:
+        """A frame. The first CRC also covers the address and the register."""
+        words, crc = [register], _crc(self._address, register)
+        for byte in data:
+            words += [byte, _CRCS[crc ^ byte]] if self._has_crc else [byte]
+            crc = 0
+        words[-1] |= _I2C_STOP
+        return self.frame(words)
+
+    def write_memory(self, address: int, data: "Sequence[int]") -> "list[int]":
+        """The three frames for data memory, or for a subcommand with data."""
+        code = [address & 0xFF, address >> 8]
+        checksum = ~(sum(code) + sum(data)) & 0xFF
+        return [
+            self.write(_SUBCOMMAND, code),
+            self.write(_BUFFER, data),
+            self.write(_CHECKSUM, [checksum, len(data) + 4]),
+        ]
+
+    def read(self, register: int, how: int, pairs: "Sequence[tuple[int, int]]", **more: "Any") -> int:
+        """A step that reads a word for each of the pairs."""
+        words = [register] + [I2C_READ] * (len(pairs) * (4 if self._has_crc else 2))
+        words[1] |= I2C_RESTART
+        words[-1] |= _I2C_STOP
+        seed = _crc(self._address, register, self._address | 1)
+        at = self.put([how, len(pairs), seed] + [value for pair in pairs for value in pair])
+        return self.step(self.frame(words), check=_take, at=at, **more)
+
+    def _order(self, code: int, wait_us: int = 500) -> int:
+        return self.step(self.write(_SUBCOMMAND, [code & 0xFF, code >> 8]), wait_us=wait_us)
+
+    def _ask(self, code: int, mask: int, value: int, means: str, again: int = 0) -> int:
+        asked = self._order(code)
+        self.read(_SUBCOMMAND, _EXPECT, [(0xFFFF, code), (mask, value)], means=means, again=again or asked)
+        return asked
+
+    def _send_memory(self, frames: "list[int]") -> int:
+        first = self.step(frames[0], wait_us=500)  # the chip fills the buffer with what it has
+        self.step(frames[1], again=first)
+        self.step(frames[2], again=first, wait_us=500)
+        return first
+
+    def _set_up(self, scan_us: int) -> None:
+        refused = "it does not take its set-up; it may be sealed"
+        entered = self._order(_SET_CFGUPDATE, 2000)
+        self.read(_BATTERY_STATUS, _EXPECT, [(_CFGUPDATE, _CFGUPDATE)], means=refused, again=entered)
+        used = sum(1 << number - 1 for number in self.inputs)
+        for address, size, value in _SET_UP + ((_VCELL_MODE, 2, used),):
+            written = self._send_memory(self.write_memory(address, [value & 0xFF, value >> 8][:size]))
+            self._ask(address, (1 << 8 * size) - 1, value, refused, written)
+        self._order(_EXIT_CFGUPDATE, 1000)
+        self._order(_SLEEP_DISABLE)
+        # The NTCs may each be measured only once in three scans.
+        self.step(self.write(_ALARM_STATUS, [_ADSCAN | _FULLSCAN, 0]), wait_us=2 * scan_us)
+        self.read(_ALARM_STATUS, _EXPECT, [(_FULLSCAN, _FULLSCAN)], polls=True, means="it does not scan")
+
+    def _measure(self, balances: bool) -> None:
+        doubted = self.next_step
+        self._await_scan(doubted)  # it may have begun before the trouble, so it is not read
+        fresh = self._await_scan(doubted)
+
+        first = self.next_step
+        lower = len(self.inputs) - 1
+        self._read_results(_CELL_1, _CELLS_MV, lower)
+        self._read_results(_CELL_1 + 2 * (self.inputs[-1] - 1), _CELLS_MV + lower, 1)
+        self._read_results(_TS1, _PINS_MV, 1)
+        self._read_results(_TS3, _PINS_MV + 1, 2)
+        self.read(_BATTERY_STATUS, _EXPECT, [(_NOT_AS_SET_UP, 0)], means="it has lost its set-up", tries=3)
+        for step in range(first, self.next_step):
+            self.amend(step, again=first)  # so that no result from before an outage is delivered after it
+        self.step(check=_scale_ntcs, means="the NTCs' supply, at HDQ, reads wrong", again=fresh)
+        self.step(check=_scale_cells, delivers=True)
+
+        if balances:
+            frames = self.write_memory(_CB_ACTIVE_CELLS, [0, 0])
+            seeds = [_crc(self._address, register) for register in (_BUFFER, _CHECKSUM)]
+            self.step(check=_put_bleeders, at=self.put(frames[1:] + seeds))
+            self._send_memory(frames)
+        self.amend(self.next_step - 1, then=fresh)
+
+    def _await_scan(self, if_stuck: int) -> int:
+        first = self.read(_ALARM_STATUS, _EXPECT, [(_ADSCAN, _ADSCAN)], polls=True, means="it does not scan")
+        self.step(self.write(_ALARM_STATUS, [_ADSCAN, 0]), again=first)
+        stuck = "its scan flag does not clear, so its readings may be old"
+        self.read(_ALARM_STATUS, _EXPECT, [(_ADSCAN, 0)], means=stuck, again=if_stuck)
+        return first
+
+    def _read_results(self, register: int, slot: int, count: int) -> None:
+        most = 3 if self._has_crc else 7  # the controller's FIFO holds a whole frame
+        for done in range(0, count, most):
+            slots = [(slot + word, 0) for word in range(done, min(done + most, count))]
+            self.read(register + 2 * done, _STORE, slots)
+            if not self._has_crc:
+                self.read(register + 2 * done, _CONFIRM, slots, means="two reads of one result differ")
+
+
+@micropython.viper
+def _take(p: ptr32, at: int) -> int:
+    byte = _REPLY
+    how = p[at + _HOW]
+    crc = p[at + _SEED]
+    end = at + _FIRST_WORD + 2 * p[at + _WORDS]
+    at += _FIRST_WORD
+    while at < end:
+        word = p[byte]
+        if p[_HAS_CRC]:
+            if p[_CRC_TABLE + (crc ^ word)] != p[byte + 1] or p[_CRC_TABLE + p[byte + 2]] != p[byte + 3]:
+                return _BAD_CHECKSUM
+            crc = 0
+            word |= p[byte + 2] << 8
+            byte += 4
+        else:
+            word |= p[byte + 1] << 8
+            byte += 2
+        if how == _STORE:
+            p[p[at]] = word
+        elif how == _CONFIRM:
+            if (word - p[p[at]] + _AGREEMENT_MV) & 0xFFFF > 2 * _AGREEMENT_MV:
+                return _WRONG
+        elif word & p[at] != p[at + 1]:
+            return _WRONG
+        at += 2
+    return 0
+
+
+@micropython.viper
+def _scale_cells(p: ptr32, _at: int) -> int:
+    """The chip has no flag for an open tap. Its test current drains one until no cell could read so.
+
+    On its way down a tap can read as a sound one, so it counts as open until a pulse has failed to move it.
+    """
+    cell = p[_CELLS]
+    found = 0
+    steady_passes = p[_STEADY_PASSES] + 1
+    while cell:
+        cell -= 1
+        cell_uv = p[_CELLS_MV + cell] * 1000
+        if p[_CELLS_MV + cell] >> 15:
+            below_zero_mv = 0x10000 - p[_CELLS_MV + cell]
+            cell_uv = 0
+            if below_zero_mv > _OVER_RANGE_MV:
+                cell_uv = below_zero_mv * 1000 if below_zero_mv < 10_000 else 10_000_000
+            elif below_zero_mv > _REVERSED_MV:
+                found |= 1 << cell
+        if cell_uv > _NO_CELL_UV:
+            found |= (1 << cell) >> 1
+            if cell_uv > 10_000_000:
+                cell_uv = 10_000_000
+        if cell_uv - p[cell] > _PULSE_UV or p[cell] - cell_uv > _PULSE_UV:
+            steady_passes = 0
+        p[cell] = cell_uv
+    if p[0] < _SINK_FLOOR_UV and p[1] > p[2] + _SAG_UV:
+        found |= 1
+    if found:
+        p[_OPEN_TAPS] = found
+        steady_passes = 0
+    elif steady_passes > p[_PULSE_PASSES]:
+        p[_OPEN_TAPS] = 0
+        steady_passes = 0
+    p[_STEADY_PASSES] = steady_passes
+    return 0
+
+
+@micropython.viper
+def _scale_ntcs(p: ptr32, _at: int) -> int:
+    supply_mv = p[_PINS_MV + 2]
+    if supply_mv < p[_NTC_SUPPLY_LOW_MV] or supply_mv > p[_NTC_SUPPLY_HIGH_MV]:
+        return _WRONG
+    p[_NTC_CODES] = 0 if p[_PINS_MV] >> 15 else (p[_PINS_MV] << 12) // supply_mv
+    p[_NTC_CODES + 1] = 0 if p[_PINS_MV + 1] >> 15 else (p[_PINS_MV + 1] << 12) // supply_mv
+    return 0
+
+
+@micropython.viper
+def _put_bleeders(p: ptr32, at: int) -> int:
+    """Of the cells that want it, the odd and the even take turns. Alone, either has every turn."""
+    cells = p[_BLEED]
+    if cells & _ODD_CELLS and cells & (_ODD_CELLS << 1):
+        cells &= _ODD_CELLS if p[_PASSES] < p[_TURN_PASSES] else _ODD_CELLS << 1
+        p[_PASSES] = (p[_PASSES] + 1) % (2 * p[_TURN_PASSES])
+    else:
+        p[_PASSES] = 0
+    top = 1 << (p[_CELLS] - 1)
+    if cells & top:
+        cells = (cells ^ top) | p[_TOP_BIT]
+    low = cells & 0xFF
+    high = cells >> 8
+    checksum = ((_CB_ACTIVE_CELLS + low + high) & 0xFF) ^ 0xFF
+
+    data = p[at] + 2  # in each frame, after its length and the register
+    total = p[at + 1] + 2
+    p[data] = low
+    p[total] = checksum
+    if p[_HAS_CRC]:
+        p[data + 1] = p[_CRC_TABLE + (p[at + 2] ^ low)]
+        p[data + 2] = high
+        p[data + 3] = p[_CRC_TABLE + high] | _I2C_STOP
+        p[total + 1] = p[_CRC_TABLE + (p[at + 3] ^ checksum)]
+    else:
+        p[data + 1] = high | _I2C_STOP
+    return 0

@@ -1,0 +1,297 @@
+"""LTC6811-1 and LTC6804-1 on SPI: one chip for up to 12 cells, or two in a daisy chain.
+
+A pass is one half of the open-wire check, then the cells, the NTCs and the set-up. The results are
+cleared before each conversion and seen to be so, which is how an old one cannot pass for new.
+"""
+
+from array import array
+
+from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
+from cellguard.monitors import Script
+
+if TYPE_CHECKING:
+    from typing import Any, Sequence
+
+    from cellguard.settings import Settings
+
+# Conversions are in the 7 kHz mode, the one that the open-wire method is specified for. DCP is 0,
+# so the chip pauses a bleeder while it measures the cells beside it.
+WRCFGA = const(0x001)
+RDCFGA = const(0x002)
+RDCVA = const(0x004)  # B, C and D are each 2 more
+RDAUXA = const(0x00C)
+RDAUXB = const(0x00E)
+ADCV = const(0x360)
+ADOW_UP = const(0x368)
+ADOW_DOWN = const(0x328)
+ADAX = const(0x560)
+CLRCELL = const(0x711)
+CLRAUX = const(0x712)
+
+_CHIP_CELLS = const(12)
+_CONVERSION_US = const(2335 * 11 // 10 + 50)  # from the start of its command, which takes a tick itself
+_TICK_US = const(500)
+_REFERENCE_UP_US = const(4400)
+_CFGR0 = const(0xFC00)  # no GPIO pull-downs, REFON
+_CFGR0_KEPT = const(0x0500)  # REFON and ADCOPT: the other bits read back pins
+_DCC_KEPT = const(0xFF0F)  # DCTO reads back a timer
+_CLEARED = const(0xFFFF)
+_REFERENCE_LOW_UV = const(2_970_000)
+_REFERENCE_HIGH_UV = const(3_030_000)
+_OPEN_UV = const(400_000)
+_NO_CELL_UV = const(5_000_000)
+
+# The plan: what every driver has (monitors/__init__.py), and then its own slots.
+_NTC_CODES = const(20)
+_OPEN_TAPS = const(22)
+_BLEED = const(23)
+_REPLY = const(24)
+_DATA = const(_REPLY + 2)  # after the command; four words a chip, the nearest first
+_CHIPS = const(40)
+_CELLS = const(41)
+_LOWER_CELLS = const(42)  # of the chip at the Pico
+_CHIP_BOTTOMS = const(43)  # masks of cells
+_CHIP_TOPS = const(44)
+_SUSPECTS = const(45)  # the taps that the check before found open
+_UNSURE = const(46)
+_UNUSED = const(47)
+_GPIOS_UV = const(48)  # two
+_REFERENCES_UV = const(50)  # two
+_UP_UV = const(52)  # the cells with their pins pulled up
+_DOWN_UV = const(72)
+_STEADY_PEC = const(92)  # the remainder after the set-up's first two words
+_PEC_TABLE = const(93)
+_OWN_SLOTS = const(_PEC_TABLE - _CHIPS)
+
+_WRONG = const(1)
+_BAD_CHECKSUM = const(2)
+
+
+def chips(cells: int) -> "list[int]":
+    """How many cells each chip has, from the bottom. They are on its lowest inputs."""
+    return [cells] if cells <= _CHIP_CELLS else [cells - cells // 2, cells // 2]
+
+
+@micropython.viper
+def _fill_pec_table(table: ptr32):
+    byte = 0
+    while byte < 256:
+        remainder = byte << 7
+        bit = 8
+        while bit:
+            remainder = (remainder << 1) ^ 0xC599 if remainder & 0x4000 else remainder << 1
+            bit -= 1
+        table[byte] = remainder
+        byte += 1
+
+
+_PECS = array("I", bytes(4 * 256))
+_fill_pec_table(_PECS)
+
+
+def sealed(words: "Sequence[int]") -> "list[int]":
+    """The words and their PEC."""
+    remainder = 16
+    for word in words:
+        for byte in (word >> 8, word & 0xFF):
+            remainder = (remainder << 8 & 0x7FFF) ^ _PECS[remainder >> 7 ^ byte]
+    return list(words) + [remainder << 1]
+
+
+class Driver(Script):
+    late_ms = 36
+    stale_ms = 75
+
+    def __init__(self, board: "dict[str, Any]", settings: "Settings") -> None:
+        super().__init__(settings, _OWN_SLOTS)
+        self._chips = counts = chips(settings.cells)
+        self._frames: "dict[int, int]" = {}
+        self.inputs = [chip * _CHIP_CELLS + n + 1 for chip, count in enumerate(counts) for n in range(count)]
+        plan, lower = self.plan, counts[0]
+        plan.extend(_PECS)
+        plan[_CHIPS], plan[_CELLS], plan[_LOWER_CELLS] = len(counts), settings.cells, lower
+        plan[_CHIP_BOTTOMS], plan[_CHIP_TOPS] = 1 | 1 << lower, 1 << lower - 1 | 1 << settings.cells - 1
+        plan[_SUSPECTS] = (1 << settings.cells) - 1  # so that the first check counts alone
+        plan[_STEADY_PEC] = sealed([_CFGR0, 0])[-1] >> 1
+        self._set_up = self.frame(sealed([WRCFGA]) + sealed([_CFGR0, 0, 0]) * len(counts))
+        self.on_bleed = _put_bleeders, self._set_up
+
+        # Any failure comes back here. Each chip wakes within a tick, and then wakes the next.
+        for _ in range(len(counts) + 1):
+            self.step(self.frame([0xFFFF]))
+        self.step(self._set_up, wait_us=_REFERENCE_UP_US)
+        self._pull(ADOW_UP, _UP_UV)
+        first = self.next_step
+        delivery = self._pass(ADOW_DOWN, _DOWN_UV)
+        self.amend(delivery, otherwise=delivery + 1)
+        self.amend(self._pass(ADOW_UP, _UP_UV), then=first, otherwise=first)
+
+    def _pass(self, pull: int, into: int) -> int:
+        self._pull(pull, into)
+        self._command(CLRCELL, check=_find_open_taps)
+        self._command(CLRAUX)
+        for group in (RDCVA, RDAUXB):
+            self._read(group, check=_is_cleared, means="its results do not clear, so they may be old")
+        self._convert(ADCV)
+        self._command(ADAX)
+        started = self.next_step
+        self._read_cells(0)
+        reading_us = (self.next_step - started) * len(self._chips) * _TICK_US
+        self.amend(self.next_step - 1, wait_us=max(0, _CONVERSION_US - _TICK_US - reading_us))
+        self._store(RDAUXA, [_GPIOS_UV, _GPIOS_UV + 1, _UNUSED] + [_UNUSED] * 3)
+        self._store(RDAUXB, [_UNUSED, _UNUSED, _REFERENCES_UV, _UNUSED, _UNUSED, _REFERENCES_UV + 1])
+        self._read(RDCFGA, check=_is_set_up, at=self._set_up, means="it has lost its set-up")
+        self.step(check=_has_reference, means="its second reference does not read 3 V")
+        return self.step(check=_is_sure, delivers=True, means="a tap may be open")
+
+    def _pull(self, command: int, into: int) -> None:
+        """Twice is enough for up to 10 nF on a pin."""
+        self._command(CLRCELL)
+        self._convert(command)
+        self._convert(command)
+        self._read_cells(into)
+
+    def _read_cells(self, into: int) -> None:
+        for group in range(0, self._chips[0], 3):
+            slots, below = [], into
+            for count in self._chips:
+                slots += [below + n if n < count else _UNUSED for n in range(group, group + 3)]
+                below += count
+            self._store(RDCVA + group // 3 * 2, slots)
+
+    def _store(self, command: int, slots: "list[int]") -> None:
+        self._read(command, check=_store, at=self.put(slots), means="a conversion did not happen")
+
+    def _convert(self, command: int) -> None:
+        self._command(command, wait_us=_CONVERSION_US - _TICK_US)
+
+    def _read(self, command: int, **how: "Any") -> None:
+        self._command(command, 4 * len(self._chips), tries=3, **how)
+
+    def _command(self, command: int, reply_words: int = 0, **how: "Any") -> int:
+        if command not in self._frames:
+            self._frames[command] = self.frame(sealed([command]) + [0xFFFF] * reply_words)
+        return self.step(self._frames[command], **how)
+
+
+@micropython.viper
+def _store(p: ptr32, slots: int) -> int:
+    """Check each chip's PEC, and put its three results where the slots say."""
+    at = _DATA
+    end = _DATA + 4 * p[_CHIPS]
+    while at < end:
+        pec = 16
+        cleared = 0
+        last = at + 3
+        while at < last:
+            high = p[at] >> 8
+            low = p[at] & 0xFF
+            pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ high)]
+            pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ low)]
+            p[p[slots]] = (low << 8 | high) * 100  # a result comes low byte first
+            cleared |= (p[at] + 1) >> 16
+            slots += 1
+            at += 1
+        if pec << 1 != p[at]:
+            return _BAD_CHECKSUM
+        if cleared:
+            return _WRONG
+        at += 1
+    return 0
+
+
+@micropython.viper
+def _is_cleared(p: ptr32, _at: int) -> int:
+    at = _DATA + 4 * p[_CHIPS]
+    while at > _DATA:
+        at -= 4
+        if p[at] & p[at + 1] & p[at + 2] != _CLEARED:
+            return _WRONG
+        if p[at + 3] != 0x664C:  # the PEC of that, which a line stuck high does not give
+            return _BAD_CHECKSUM
+    return 0
+
+
+@micropython.viper
+def _is_set_up(p: ptr32, frame: int) -> int:
+    at = _DATA
+    written = frame + 4 * p[_CHIPS] - 1  # a write has the farthest chip first
+    while written > frame:
+        pec = 16
+        word = at
+        while word < at + 3:
+            pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ (p[word] >> 8))]
+            pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ (p[word] & 0xFF))]
+            word += 1
+        if pec << 1 != p[word]:
+            return _BAD_CHECKSUM
+        if (p[at] ^ p[written]) & _CFGR0_KEPT or (p[at + 2] ^ p[written + 2]) & _DCC_KEPT:
+            return _WRONG
+        at += 4
+        written -= 4
+    return 0
+
+
+@micropython.viper
+def _put_bleeders(p: ptr32, frame: int) -> int:
+    cells = p[_BLEED] & ((1 << p[_LOWER_CELLS]) - 1)
+    at = frame + 4 * p[_CHIPS] - 1
+    while at > frame:
+        p[at + 2] = (cells & 0xFF) << 8 | cells >> 8
+        pec = p[_STEADY_PEC]
+        pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ (cells & 0xFF))]
+        pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ (cells >> 8))]
+        p[at + 3] = pec << 1
+        cells = p[_BLEED] >> p[_LOWER_CELLS]
+        at -= 4
+    return 0
+
+
+@micropython.viper
+def _has_reference(p: ptr32, _at: int) -> int:
+    """The second reference checks the ADC, and feeds the NTCs."""
+    chip = p[_CHIPS]
+    while chip:
+        chip -= 1
+        if p[_REFERENCES_UV + chip] < _REFERENCE_LOW_UV or p[_REFERENCES_UV + chip] > _REFERENCE_HIGH_UV:
+            return _WRONG
+    p[_NTC_CODES] = (p[_GPIOS_UV] << 6) // (p[_REFERENCES_UV] >> 6)
+    p[_NTC_CODES + 1] = (p[_GPIOS_UV + 1] << 6) // (p[_REFERENCES_UV] >> 6)
+    return 0
+
+
+@micropython.viper
+def _find_open_taps(p: ptr32, _at: int) -> int:
+    """The datasheet's method, with two more conditions so that a load step does not pass for an open tap.
+
+    What an open tap takes from the cell above shows in one below, and it shows in two checks running.
+    """
+    cell = 0
+    found = 0
+    risen = 0
+    while cell < p[_CELLS]:
+        bit = 1 << cell
+        change_uv = p[_UP_UV + cell] - p[_DOWN_UV + cell]
+        if bit & p[_CHIP_BOTTOMS]:
+            risen = 0
+            if not p[_UP_UV + cell]:  # C0: the tap below, or the pack's negative end, which has no number
+                found |= (bit + 1) >> 1
+        if p[_UP_UV + cell] > _NO_CELL_UV:  # a pin that has been pulled far up may not come all the way down
+            found |= bit
+        if change_uv > _OPEN_UV >> 1:
+            risen = 1
+        elif risen and change_uv < -_OPEN_UV:
+            found |= bit >> 1
+        if bit & p[_CHIP_TOPS] and not p[_DOWN_UV + cell]:
+            found |= bit
+        cell += 1
+    p[_OPEN_TAPS] = found & p[_SUSPECTS]
+    p[_UNSURE] = 0 if p[_OPEN_TAPS] else found
+    p[_SUSPECTS] = found
+    return 0
+
+
+@micropython.viper
+def _is_sure(p: ptr32, _at: int) -> int:
+    """A tap that has been pulled about spoils the cells beside it, so they wait for the second check."""
+    return _WRONG if p[_UNSURE] else 0

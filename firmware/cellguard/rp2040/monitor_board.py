@@ -1,0 +1,53 @@
+"""The measuring half of the tick on a board with a monitor chip. The shunt and VM stay on the ADC."""
+
+import time
+
+from cellguard.compat import TYPE_CHECKING, micropython
+from cellguard.monitors.sequencer import Sequencer
+from cellguard.rp2040 import adc_board, tick
+
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any, Callable
+
+    from cellguard.settings import Settings
+
+
+class BoardFrontEnd(adc_board.BoardFrontEnd):
+    def __init__(self, board: "dict[str, Any]", settings: "Settings", table: "array[int]") -> None:
+        super().__init__(board, settings, table)
+        self._monitor = Sequencer(board, settings, table)
+        self._bus = __import__("cellguard.rp2040." + board["monitor"]["bus"], None, None, ["set_up"])
+        self._bus_plan = self._bus.set_up(board, self._monitor.plan)
+
+    def warm_up(self, pin_plan: "array[int]") -> None:
+        """A chip that does not answer in time leaves the protection to start with `front_end`."""
+        most_ticks = self._monitor.start_ms * 1000 // tick.TICK_US
+        self._measure_until(pin_plan, lambda ticks: self._monitor.deliveries > 0 or ticks == most_ticks)
+
+    def catch_up(self) -> None:
+        before, start_ms = self._monitor.deliveries, time.ticks_ms()
+        # The first may have been measured before the pause.
+        while self._monitor.deliveries - before < 2:
+            if time.ticks_diff(time.ticks_ms(), start_ms) > self._monitor.start_ms:
+                return
+            time.sleep_ms(1)
+
+    def raw(self) -> "dict[str, Any]":
+        reply = super().raw()
+        reply.update(self._monitor.raw())
+        return reply
+
+    def _bind_monitor(self) -> "Callable[[], None]":
+        collect, step, send, bus_plan = (
+            self._bus.collect,
+            self._monitor.bind(),
+            self._bus.send,
+            self._bus_plan,
+        )
+
+        @micropython.viper
+        def step_monitor():
+            send(bus_plan, step(collect(bus_plan)))
+
+        return step_monitor

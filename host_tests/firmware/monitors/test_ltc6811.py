@@ -1,0 +1,157 @@
+"""The LTC6811 driver against published frames, and its model against the datasheet's timers."""
+
+import pytest
+
+from cellguard.monitors import ltc6811 as driver
+from cellguard_tools import Inputs, boards
+from cellguard_tools.configure import configure
+from cellguard_tools.models import ltc6811 as model
+from support.monitors import LTC, OnAChip, variant
+from support.steps import MS, SECOND, Bench
+
+# From the LTC6804 datasheet, and the constants of the foxBMS and Makani drivers.
+COMMANDS = {
+    "WRCFGA": "00 01 3D 6E",
+    "RDCFGA": "00 02 2B 0A",
+    "RDCVA": "00 04 07 C2",
+    "RDCVB": "00 06 9A 94",
+    "RDCVC": "00 08 5E 52",
+    "RDCVD": "00 0A C3 04",
+    "RDAUXA": "00 0C EF CC",
+    "RDAUXB": "00 0E 72 9A",
+    "ADCV": "03 60 F4 6C",
+    "ADOW up": "03 68 1C 62",
+    "ADOW down": "03 28 FB E8",
+    "ADAX": "05 60 D3 A0",
+    "CLRCELL": "07 11 C9 C0",
+    "CLRAUX": "07 12 DF A4",
+}
+OTHERS = (
+    *(
+        "00 10 ED 72",
+        "00 12 70 24",
+        "03 70 AF 42",
+        "02 E0 38 06",
+        "03 E0 B0 4A",
+        "03 E8 58 44",
+        "03 A8 BF CE",
+    ),
+    *("04 E0 1F CA", "07 13 54 96", "07 14 F3 6C", "12 34 1D D4", "12 34 56 78 9A BC BC 24"),
+    *("FF FF FF FF FF FF 66 4C", "00 00 00 00 00 00 C2 12"),
+)
+US = 1000
+
+
+@pytest.mark.parametrize("text", [*COMMANDS.values(), *OTHERS])
+def test_driver_and_model_each_give_the_published_pec(text):
+    frame = bytes.fromhex(text)
+    words = [int.from_bytes(frame[at : at + 2], "big") for at in range(0, len(frame), 2)]
+    assert driver.sealed(words[:-1]) == words
+    assert model.pec(frame[:-2]) == frame[-2:]
+
+
+def frames_of(bench, duration_us, **changes):
+    frames, shift, select = [], bench.chip.shift, bench.chip.select
+    bench.chip.select = lambda: (frames.append(bytearray()), select())
+    bench.chip.shift = lambda byte: (frames[-1].append(byte), shift(byte))[1]
+    bench.wait(duration_us, **changes)
+    return [frame.hex(" ").upper() for frame in frames]
+
+
+def test_it_sends_just_the_published_commands():
+    frames = frames_of(OnAChip("one LTC6811"), 100 * MS, cell1_v=4.22)
+    assert {frame[:11] for frame in frames} == set(COMMANDS.values())
+
+
+def test_each_open_wire_conversion_is_done_twice_before_it_is_read():
+    names = {text: name for name, text in COMMANDS.items()}
+    sent = " ".join(names[frame[:11]] for frame in frames_of(OnAChip("one LTC6811"), 44 * MS))
+    assert "ADOW up ADOW up RDCVA" in sent and "ADOW down ADOW down RDCVA" in sent
+
+
+def test_a_write_has_the_far_chip_first_and_the_dcc_bits_in_place():
+    bench = OnAChip("two LTC6811")  # cells 1-10, and 11-19
+    frames = frames_of(bench, 60 * MS, cell9_v=4.22, cell13_v=4.22)
+    write = next(frame for frame in frames if frame.startswith(COMMANDS["WRCFGA"])).split()
+    assert (write[4:10], write[12:18]) == (
+        ["FC", "00", "00", "00", "04", "00"],
+        ["FC", "00", "00", "00", "00", "01"],
+    )
+    assert bench.outputs.balance == (9, 13)
+
+
+@pytest.mark.parametrize(("cells", "cell_v", "works"), [(3, 3.5, False), (4, 2.7, False), (4, 3.0, True)])
+def test_without_the_boost_a_pack_under_11_v_gives_front_end(cells, cell_v, works):
+    bench = Bench("HM8256-AAG", cells, {"cell_v": cell_v}, board=variant(LTC, boost_mv=0))
+    assert bench.outputs.faults == (() if works else ("front_end",))
+
+
+def test_a_load_s_dips_of_any_length_are_no_open_wire():
+    bench = OnAChip("one LTC6811", start={"cell_v": 4.0})
+    for length_ms in range(3, 60, 2):
+        bench.stays(length_ms * MS, cell_v=3.3, cell4_v=2.9)
+        bench.stays(length_ms * MS, cell_v=4.0)
+
+
+def test_the_far_chip_alone_going_missing_gives_front_end():
+    bench = OnAChip("two LTC6811")
+    bench.chip.faults.add("far_chip_missing")
+    assert bench.time_to(lambda event: event.faults == ("front_end",), SECOND) <= 100 * MS
+
+
+class Wire:
+    """The model by itself."""
+
+    def __init__(self, cells=4):
+        self.chip = model.Model(boards.load(LTC), configure("HM8256-AAA", cells), None)
+        self.chip.apply(Inputs((3.3,) * cells))
+
+    def send(self, text, after_us=0, read=0):
+        self.chip.advance(self.chip.now_ns + after_us * US)
+        self.chip.select()
+        answer = bytes(map(self.chip.shift, bytes.fromhex(COMMANDS.get(text, text)) + b"\xff" * read))
+        self.chip.deselect()
+        return answer[4:].hex(" ").upper()
+
+    def set_up(self):
+        self.send("FF")
+        block = bytes.fromhex("FC 00 00 00 01 00")
+        self.send(COMMANDS["WRCFGA"] + (block + model.pec(block)).hex(), 400)
+        return self
+
+
+def test_the_model_sleeps_until_400_us_after_it_is_woken_and_then_has_its_defaults():
+    wire = Wire()
+    assert wire.send("RDCFGA", read=8) == wire.send("RDCFGA", 399, 8) == " ".join(["FF"] * 8)
+    assert wire.send("RDCFGA", 1, 6) == "F8 00 00 00 00 00"
+    assert wire.send("RDCVA", 0, 8) == "FF FF FF FF FF FF 66 4C"
+
+
+def test_the_model_takes_2335_us_to_convert_and_gives_the_old_contents_until_then():
+    wire = Wire(6).set_up()
+    wire.send("ADCV", 4400)
+    assert wire.send("RDCVB", 2334, 6) == "E8 80 E8 80 FF FF"  # 33000 is 0x80E8
+    assert wire.send("RDCVB", 2, 6) == "E8 80 E8 80 E8 80"
+
+
+def test_the_model_ignores_a_frame_with_a_wrong_pec():
+    wire = Wire().set_up()
+    wire.send(COMMANDS["WRCFGA"] + "F8 00 00 00 00 00 00 00")
+    wire.send("03 60 F4 6D", 4400)
+    assert (wire.chip.bleeding, wire.send("RDCVA", 9000, 2)) == ((1,), "FF FF")
+
+
+def test_the_model_s_watchdog_stops_the_bleeders():
+    chip = Wire().set_up().chip
+    chip.advance(1_790_000 * US)
+    assert chip.bleeding == (1,)
+    chip.advance(2_200_000 * US)
+    assert chip.bleeding == ()
+
+
+def test_the_model_s_far_chip_misses_the_first_frame_after_its_link_has_idled():
+    wire = Wire(14)
+    wire.send("FF")
+    wire.send("FF", 400)
+    both, near = (wire.send("RDCFGA", after_us, 16).split()[::8] for after_us in (400, 6700))
+    assert (both, near) == (["F8", "F8"], ["F8", "FF"])

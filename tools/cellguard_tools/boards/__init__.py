@@ -1,0 +1,136 @@
+"""The boards: each is a folder with a board.toml, here or wherever a user keeps it."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cellguard.options import SettingError
+from cellguard.settings import Settings
+from cellguard_tools import files, toml_files
+from cellguard_tools.boards import schema
+from cellguard_tools.errors import BadInputError
+
+DEFAULT = "pico-adc"
+BARE = "pico-bare"
+FORMAT = 1
+
+Board = dict[str, Any]
+
+_FILE = "board.toml"
+_HOST_ONLY = ("description", "folder", "based_on", "limited", "lag_ms", "worst_error_mv")
+
+
+class Lags(NamedTuple):
+    """The most time that the front end takes to show a change, or to move a bleeder."""
+
+    cells_us: int = 0
+    temperature_us: int = 0
+    open_wire_us: int = 0
+    bleeders_us: int = 0
+
+    @property
+    def slow_bleeders(self) -> bool:
+        """Whether they cannot follow HM8256's cycle, and so stay on for as long as a cell wants it."""
+        return self.bleeders_us > 75_000
+
+
+def names() -> list[str]:
+    return sorted(path.parent.name for path in files.BOARDS.glob(f"*/{_FILE}"))
+
+
+def load_for(name: str, settings: Settings) -> Board:
+    """The board, if its firmware would accept these settings."""
+    board = load(name)
+    try:
+        settings.check_fits(board)
+    except SettingError as error:
+        raise BadInputError(f"{error}; use fewer, or --target host without --board") from None
+    return board
+
+
+def load(name: str) -> Board:
+    """One of `names`, or the path of a folder or its file. A folder with such a name needs a slash."""
+    if name.lower() in names():
+        return _read(files.BOARDS / name.lower() / _FILE, name.lower())
+    path = Path(name, _FILE) if os.path.isdir(name) else Path(name)
+    if not os.path.isfile(path):
+        raise BadInputError(
+            f"unknown board '{name}'; choose from {', '.join(names())}, or give a folder that has a {_FILE}"
+        )
+    folder = path.resolve().parent
+    own_name = folder.name if path.name == _FILE else path.stem
+    # A flashed board is known by its name, so a changed copy must not pass for the original.
+    taken = own_name.lower() in names() and (folder, path.name) != (files.BOARDS.resolve() / own_name, _FILE)
+    return _read(path, f"own-{own_name}" if taken else own_name)
+
+
+def is_bare(board: Board) -> bool:
+    """Whether it takes its readings from the host."""
+    return bool(board["front_end"] == "bare_board")
+
+
+def needs_ticks(board: Board, noisy: bool) -> bool:
+    """Whether its readings depend on more than the present inputs."""
+    return noisy or "monitor" in board
+
+
+def lags(board: Board | None) -> Lags:
+    return Lags(**{f"{what}_us": round(ms * 1000) for what, ms in (board or {}).get("lag_ms", {}).items()})
+
+
+def for_firmware(board: Board) -> Board:
+    """What goes into board.txt."""
+    constants = {key: value for key, value in board.items() if key not in _HOST_ONLY}
+    if own_file(board, "driver"):
+        constants["monitor"] = board["monitor"] | {"driver": schema.OWN_DRIVER}
+    return constants
+
+
+def own_file(board: Board, key: str) -> Path | None:
+    """The `driver` or `model`, if that is a file beside the board.toml."""
+    name = board.get("monitor", {}).get(key, "")
+    return Path(board["folder"], name) if name.endswith(".py") else None
+
+
+@contextlib.contextmanager
+def running(path: Path) -> Iterator[None]:
+    """Around a user's own code, whose mistakes are bad input."""
+    try:
+        yield
+    except Exception as error:
+        lines, trace = [], error.__traceback__
+        while trace:
+            lines += [trace.tb_lineno] if trace.tb_frame.f_code.co_filename == str(path) else []
+            trace = trace.tb_next
+        where = f", line {lines[-1]}" if lines else ""
+        problem = f"it has no class {error}" if isinstance(error, KeyError) and not lines else repr(error)
+        raise BadInputError(f"{path}{where}: {problem}") from None
+
+
+def _read(path: Path, name: str) -> Board:
+    try:
+        own = schema.lowered(toml_files.load(path, FORMAT))
+        base = own.get("based_on")
+        if base is not None and str(base).lower() not in names():
+            raise BadInputError(f"based_on takes one of {', '.join(names())}, not {base!r}")
+        board = _merged(load(base) if base else {}, own) | {
+            "name": name,
+            "folder": str(path.resolve().parent),
+        }
+        schema.check(board)
+    except BadInputError as error:
+        raise BadInputError(f"{path}: {error}") from None
+    return board
+
+
+def _merged(base: Board, own: Board) -> Board:
+    """What was measured of the base says nothing of another driver."""
+    if isinstance(own.get("monitor"), dict) and "driver" in own["monitor"] and "monitor" in base:
+        base = {key: value for key, value in base.items() if key not in ("limited", "worst_error_mv")}
+        base["monitor"] = {key: value for key, value in base["monitor"].items() if key != "model"}
+    return base | {
+        key: base[key] | value if isinstance(value, dict) and isinstance(base.get(key), dict) else value
+        for key, value in own.items()
+    }

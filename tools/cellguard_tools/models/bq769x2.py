@@ -1,0 +1,319 @@
+"""A BQ76942 or BQ76952 on I2C, at the level of its commands and data memory. SRP and SRN are grounded.
+
+Its `faults`: `missing`, `bad_replies` and `bad_commands` (a bit flips), `holds_clock`, `frozen` (no register
+changes, and the scan flag stays up), `no_conversions`, `bad_reference` and `sealed`. `reset` is its watchdog.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from random import Random
+
+from cellguard.settings import Settings
+from cellguard_tools.boards import Board
+from cellguard_tools.inputs import Inputs
+from cellguard_tools.models.cell_pins import CellPins
+from cellguard_tools.models.chip import I2cChip
+
+_US, _MS, _SECOND = 1000, 1_000_000, 1_000_000_000
+_DEVICES = {"BQ76942": (0x7694, 10), "BQ76952": (0x7695, 16)}
+_BOOT_NS = 22 * _MS
+_SLOT_NS = 2930 * _US
+_SLEEP_SCAN_NS = 5 * _SECOND
+_LEAST_SUPPLY_V = 4.7
+_OVER_RANGE_V = 6.06
+_TEST_CURRENT_A = 54e-6
+_WORST_GAIN, _WORST_OFFSET_V, _NOISE_V = 0.0007, 0.0015, 0.0003  # within 5 mV, as at 25 °C
+_WORST_PIN_GAIN, _WORST_DIVIDER = 0.01, 0.001
+
+_CFGUPDATE, _SLEEP_EN, _POR, _SLEEP = 1 << 0, 1 << 2, 1 << 3, 1 << 15
+_ADSCAN, _FULLSCAN = 1 << 1, 1 << 7
+_STATUS, _CELL_1, _ALARMS, _ALARM_MASK = 0x12, 0x14, 0x62, 0x66
+_SUBCOMMAND_US = {0x0001: 400, 0x0083: 560, 0x0090: 2000, 0x0092: 1000, 0x009A: 500}
+
+_POWER_CONFIG, _SHUTDOWN_STACK, _DEFAULT_ALARM_MASK = 0x9234, 0x9241, 0x926D
+_DA_CONFIG, _VCELL_MODE, _CHECK_TIME, _BALANCE_INTERVAL = 0x9303, 0x9304, 0x9314, 0x9339
+_PIN_COMMANDS = {0x92FD: 0x70, 0x92FF: 0x74, 0x9300: 0x76}  # the set-up of TS1, TS3 and HDQ
+_MEMORY = range(0x9180, 0x9400)
+_DEFAULTS = {
+    **{_POWER_CONFIG: 0x2982, _SHUTDOWN_STACK: 600, _DEFAULT_ALARM_MASK: 0xF800, 0x9261: 0x88, 0x92FD: 0x07},
+    **{_DA_CONFIG: 0x05, 0x9309: 0x01, _CHECK_TIME: 5, _BALANCE_INTERVAL: 20},
+}
+
+
+@cache
+def crc(data: bytes) -> int:
+    """The remainder of a long division by x^8 + x^2 + x + 1."""
+    remainder = int.from_bytes(data, "big") << 8
+    while remainder >> 8:
+        remainder ^= 0x107 << remainder.bit_length() - 9
+    return remainder
+
+
+class Model(I2cChip):
+    stretch_ns = 50 * _US
+
+    def __init__(self, board: Board, settings: Settings, random: Random | None) -> None:
+        super().__init__(board, settings, random)
+        self._monitor = board["monitor"]
+        fitted = self._monitor["chip"].upper()
+        self._number, self._inputs = (
+            _DEVICES.get(fitted) or _DEVICES["BQ76942" if settings.cells <= 10 else "BQ76952"]
+        )
+        # The top cell is on the top input, and the spare ones are shorted.
+        self._cell_at = {n: n for n in range(1, settings.cells)} | {self._inputs: settings.cells}
+        self._cell_pins = CellPins(settings.cells)
+        self._errors = [(self.spread(_WORST_GAIN), self.spread(_WORST_OFFSET_V)) for _ in range(self._inputs)]
+        pin_gain = 1 + self.spread(_WORST_PIN_GAIN)
+        self._pin_gains = [pin_gain + self.spread(_WORST_DIVIDER) for _ in _PIN_COMMANDS]
+        self._reset_pin = self._has_register = self._crc_is_next = False
+        self._pointer = self._code = self._flips = self._scans = self._seconds = 0
+        self._covered = b""  # the bytes that the next CRC is for
+        self._snapshot = b""
+        self._taken: list[int] = []
+        self.shut_down()
+
+    # Power
+
+    def shut_down(self) -> None:
+        """As it is when the cells are first connected."""
+        self.memory = bytearray(len(_MEMORY) + 32)
+        for address, value in _DEFAULTS.items():
+            self._write_memory(address, value.to_bytes(2, "little").rstrip(b"\0"))
+        self.registers = bytearray(0x100)
+        self._timers: dict[str, tuple[float, Callable[[], None]]] = {}
+        self._next_ns = math.inf
+        self.awake = self._talking = self._sinks = False
+        self._asked_to_bleed = 0
+        self.bleed(())
+
+    def reset(self) -> None:
+        self.shut_down()
+        if sum(self.pins.cells_v) >= _LEAST_SUPPLY_V:
+            self._after("boot", _BOOT_NS, self._boot)
+
+    def set_reset_pin(self, high: bool) -> None:
+        """It drives both RST_SHUT and LD."""
+        if high != self._reset_pin:
+            (self.shut_down if high else self.reset)()
+        self._reset_pin = high
+
+    def apply(self, pins: Inputs) -> None:
+        self.pins = pins
+        self._cell_pins.connect(pins.cells_v, pins.open_taps, sum(pins.cells_v))
+        if sum(pins.cells_v) < _LEAST_SUPPLY_V:
+            self.shut_down()
+
+    def _boot(self) -> None:
+        self.awake = True
+        self._set_word(_STATUS, _POR)
+        self._start()
+
+    def _start(self) -> None:
+        self._set_word(_ALARM_MASK, self._setting(_DEFAULT_ALARM_MASK, 2))
+        self._set_word(
+            _STATUS, self._word(_STATUS) & _POR | _SLEEP_EN * (self._setting(_POWER_CONFIG, 2) >> 8 & 1)
+        )
+        self._scans = self._seconds = 0
+        self._after("slot", self._slot_ns(), partial(self._measure, 1))
+        self._after("second", _SECOND, self._each_second)
+
+    # Time
+
+    def advance(self, now_ns: int) -> None:
+        while self._next_ns <= now_ns:
+            name = min(self._timers, key=lambda each: self._timers[each][0])
+            due_ns, action = self._timers.pop(name)
+            self.now_ns = round(due_ns)
+            action()
+            self._next_ns = min((timer[0] for timer in self._timers.values()), default=math.inf)
+        self.now_ns = now_ns
+
+    def _after(self, name: str, delay_ns: float, action: Callable[[], None]) -> None:
+        self._timers[name] = self.now_ns + delay_ns, action
+        self._next_ns = min(timer[0] for timer in self._timers.values())
+
+    def _each_second(self) -> None:
+        """The manual allows a command to the bleeders a second, so here it waits for the next one."""
+        self._after("second", _SECOND, self._each_second)
+        self._seconds += 1
+        check_s = self._setting(_CHECK_TIME)
+        self._sinks |= bool(check_s) and self._seconds % check_s == 0
+        used = self._setting(_VCELL_MODE, 2) or 0xFFFF
+        has_cell_temperature = self._setting(_DA_CONFIG) & 0x08 or self._setting(0x92FD) & 0x0F == 0x07
+        switches = self._asked_to_bleed & used if has_cell_temperature else 0
+        self.bleed(tuple(cell for at, cell in self._cell_at.items() if switches >> at - 1 & 1))
+        if self._word(_STATUS) & _SLEEP_EN:  # there is never any current
+            self._set_word(_STATUS, self._word(_STATUS) | _SLEEP)
+        if sum(self.pins.cells_v) * 100 < self._setting(_SHUTDOWN_STACK, 2):
+            self.shut_down()
+
+    # Measuring
+
+    def _slot_ns(self) -> int:
+        return _SLOT_NS >> (self._setting(_POWER_CONFIG) >> 6 & 1)
+
+    def _measure(self, at: int) -> None:
+        """Each cell input has a slot, and after them come the side channels."""
+        gain, offset_v = self._errors[at - 1]
+        volts = self._cell_pins.cell_v(self._cell_at[at]) if at in self._cell_at else 0
+        volts = volts * (1 + gain) + offset_v + self.noise(_NOISE_V)
+        self._report(_CELL_1 + 2 * (at - 1), 1000 * (-_OVER_RANGE_V if volts > _OVER_RANGE_V else volts))
+        if at < self._inputs:
+            self._after("slot", self._slot_ns(), partial(self._measure, at + 1))
+        else:
+            side_slots = 2 + sum(self._setting(pin) & 3 == 3 for pin in _PIN_COMMANDS)
+            self._after("slot", side_slots * self._slot_ns(), self._end_scan)
+
+    def _end_scan(self) -> None:
+        turn = self._scans % 3  # a side channel is sure of only one scan in three
+        setting, command = list(_PIN_COMMANDS.items())[turn]
+        if self._setting(setting) & 0xCF == 0x83:  # an ADC input with no pull-up
+            share = self.ntc_share((self.pins.temp0_c, self.pins.temp1_c, None)[turn]) * self._pin_gains[turn]
+            share *= 0.9 if "bad_reference" in self.faults else 1
+            self._report(command, self._monitor["ntc_supply_mv"] * share + 1000 * self.noise(_NOISE_V))
+        self._scans += 1
+        if "no_conversions" not in self.faults:
+            raised = _ADSCAN | _FULLSCAN * (turn == 2)
+            self._set_word(_ALARMS, self._word(_ALARMS) | raised & self._word(_ALARM_MASK))
+        self._disturb_open_pins()
+        pause_ns = _SLEEP_SCAN_NS if self._word(_STATUS) & _SLEEP else 0
+        self._after("slot", pause_ns + self._slot_ns(), partial(self._measure, 1))
+
+    def _disturb_open_pins(self) -> None:
+        pins, sinks, self._sinks = self._cell_pins, self._sinks, False
+        for cell in self.bleeding if pins.floating_v else ():
+            pins.bleed(cell)
+        for pin in pins.floating_v if sinks else ():
+            top = pin == self.settings.cells  # it has a capacitor on one side only
+            fall_v = _TEST_CURRENT_A * self._slot_ns() / (self._monitor["filter_nf"] * (1 if top else 2))
+            floor_v = 2.8 if top or pin > 4 else 0.8
+            pins.move(pin, -min(fall_v, max(pins.pin_v(pin) - floor_v, 0)))
+
+    def _report(self, command: int, millivolts: float) -> None:
+        if not self.faults & {"frozen", "no_conversions"}:
+            self._set_word(command, round(millivolts) & 0xFFFF)
+
+    # The bus
+
+    @property
+    def holds_clock(self) -> bool:
+        return "holds_clock" in self.faults
+
+    def start(self, address_byte: int) -> bool:
+        if not self.awake or "missing" in self.faults or address_byte >> 1 != self._monitor["address"]:
+            return False
+        if not self._talking or not address_byte & 1:
+            self._talking, self._covered, self._taken = True, b"", []
+            self._has_register = False
+        self._covered += bytes([address_byte])
+        self._crc_is_next = False
+        self._snapshot = bytes(self.registers)  # so that a word is never half new
+        return True
+
+    def write(self, byte: int) -> bool:
+        if not self._talking:
+            return False
+        if not self._has_register:
+            self._pointer, self._has_register = byte, True
+            self._covered += bytes([byte])
+        elif self._crc_is_next:
+            self._crc_is_next, covered, self._covered = False, self._covered, b""
+            if byte != crc(covered):
+                self._talking = False
+                return False
+            self._taken.append(covered[-1])
+        else:
+            byte ^= 2 * ("bad_commands" in self.faults)
+            self._covered += bytes([byte])
+            self._crc_is_next = self._monitor["crc"]
+            self._taken += [] if self._crc_is_next else [byte]
+        return True
+
+    def read(self) -> int:
+        if not self._talking:
+            return 0xFF
+        if self._crc_is_next:
+            self._crc_is_next, covered, self._covered = False, self._covered, b""
+            return crc(covered)
+        byte = self._snapshot[self._pointer]
+        if self._pointer == _ALARMS and "frozen" in self.faults:
+            byte |= _ADSCAN
+        self._pointer, self._crc_is_next = self._pointer + 1 & 0xFF, self._monitor["crc"]
+        self._covered += bytes([byte])
+        if "bad_replies" in self.faults:  # different bits each time, as noise would
+            self._flips = self._flips % 11 + 1
+            byte ^= self._flips << 4
+        return byte
+
+    def stop(self) -> None:
+        talking, self._talking = self._talking, False
+        if not talking or not self._taken:
+            return
+        register, data = self._pointer, bytes(self._taken)
+        if register == _ALARMS:
+            self._set_word(_ALARMS, self._word(_ALARMS) & ~int.from_bytes(data[:2], "little"))
+        elif register == _ALARM_MASK or 0x40 <= register < 0x60:
+            self.registers[register : register + len(data)] = data
+        elif register == 0x3E and len(data) >= 2:
+            self._code = int.from_bytes(data[:2], "little")
+            self.registers[0x3E : 0x3E + len(data)] = b"\xff\xff" + data[2:]
+            self._after(
+                "subcommand", _SUBCOMMAND_US.get(self._code, 500) * _US, partial(self._obey, len(data) > 2)
+            )
+        elif register == 0x60 and len(data) == 2:
+            self._take_buffer(*data)
+
+    # Subcommands
+
+    def _obey(self, has_data: bool) -> None:
+        code, status, answer = self._code, self._word(_STATUS), b""
+        if code == 0x0001:
+            answer = self._number.to_bytes(2, "little")
+        elif code == 0x0083:
+            answer = self._asked_to_bleed.to_bytes(2, "little")
+        elif code == 0x0090 and "sealed" not in self.faults:
+            self._set_word(_STATUS, status | _CFGUPDATE)
+            self._timers.clear()
+            self._asked_to_bleed = 0
+            self.bleed(())
+        elif code == 0x0092 and status & _CFGUPDATE:
+            self._set_word(_STATUS, 0)
+            self._start()
+        elif code == 0x009A:
+            self._set_word(_STATUS, status & ~(_SLEEP | _SLEEP_EN))
+        elif code in _MEMORY:
+            answer = bytes(self.memory[code - _MEMORY.start :][:32])
+        self._set_word(0x3E, code)
+        if not has_data:
+            self.registers[0x40 : 0x40 + len(answer)] = answer
+            self.registers[0x60:0x62] = self._checksum(answer), len(answer) + 4
+
+    def _take_buffer(self, checksum: int, length: int) -> None:
+        data = bytes(self.registers[0x40 : 0x40 + length - 4])
+        if not 4 < length <= 36 or checksum != self._checksum(data):
+            return
+        if self._code in _MEMORY and "sealed" not in self.faults:
+            self._write_memory(self._code, data)
+        elif self._code == 0x0083:
+            self._asked_to_bleed = int.from_bytes(data, "little")
+            self._after("bleeding", self._setting(_BALANCE_INTERVAL) * _SECOND, self._stop_bleeding)
+
+    def _stop_bleeding(self) -> None:
+        self._asked_to_bleed = 0
+        self.bleed(())
+
+    def _checksum(self, data: bytes) -> int:
+        return 0xFF - sum(self._code.to_bytes(2, "little") + data) % 256
+
+    def _write_memory(self, address: int, data: bytes) -> None:
+        self.memory[address - _MEMORY.start : address - _MEMORY.start + len(data)] = data
+
+    def _setting(self, address: int, size: int = 1) -> int:
+        return int.from_bytes(self.memory[address - _MEMORY.start : address - _MEMORY.start + size], "little")
+
+    def _word(self, command: int) -> int:
+        return self.registers[command] | self.registers[command + 1] << 8
+
+    def _set_word(self, command: int, value: int) -> None:
+        self.registers[command : command + 2] = value.to_bytes(2, "little")

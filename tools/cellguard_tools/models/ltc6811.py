@@ -1,0 +1,233 @@
+"""One LTC6811-1 or LTC6804-1, or two in a daisy chain, at the level of their registers.
+
+Its `faults`: `missing`, `miso_low`, `bad_replies` and `bad_commands` (a bit flips), `frozen` (the results
+neither clear nor change), `no_conversions`, `bad_reference`, and `far_chip_missing`. `reset` is a brown-out.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from functools import cache, partial
+from random import Random
+
+from cellguard.settings import Settings
+from cellguard_tools.boards import Board
+from cellguard_tools.inputs import Inputs
+from cellguard_tools.models.cell_pins import CellPins
+from cellguard_tools.models.chip import SpiChip
+
+_US, _MS = 1000, 1_000_000
+_INPUTS = 12
+_LEAST_SUPPLY_V = 11
+_FULL_SCALE_V = 5.7344
+_CLEARED = 0xFFFF
+_DEFAULT_CONFIG = bytes([0xF8, 0, 0, 0, 0, 0])
+_REFON, _ADCOPT = 0x04, 0x01
+
+# Each at the end of its range that is hardest on a driver.
+_WAKE_NS = 400 * _US
+_READY_NS = 10 * _US
+_IDLE_NS = 4300 * _US
+_REFERENCE_UP_NS = 4400 * _US
+_WATCHDOG_NS = 1800 * _MS
+# For all 12 cells or all auxiliary inputs, by (MD, ADCOPT).
+_CONVERSION_US = {
+    **{(0, 0): 12807, (1, 0): 1113, (2, 0): 2335, (3, 0): 201317},
+    **{(0, 1): 7222, (1, 1): 1288, (2, 1): 3033, (3, 1): 4430},
+}
+_TEST_CURRENT_A = 100e-6
+
+_WORST_GAIN, _WORST_OFFSET_V, _NOISE_V = 0.0002, 0.0003, 0.0001  # within 1.2 mV in all
+_WORST_REFERENCE_V = 0.015
+_WORST_CLOCK = 0.1
+
+
+@cache
+def pec(data: bytes) -> bytes:
+    """Bit by bit, as the datasheet's shift register does it."""
+    register = 0x0010
+    for byte in data:
+        for bit in range(7, -1, -1):
+            feedback = (byte >> bit ^ register >> 14) & 1
+            register = register << 1 & 0x7FFF ^ 0x4599 * feedback
+    return (register << 1).to_bytes(2, "big")
+
+
+class Model(SpiChip):
+    mode = 3
+
+    def __init__(self, board: Board, settings: Settings, random: Random | None) -> None:
+        super().__init__(board, settings, random)
+        cells = settings.cells
+        lower = cells if cells <= _INPUTS else (cells + 1) // 2
+        self.dies = [_Die(self, 0, lower), *([_Die(self, lower, cells - lower)] if cells > lower else [])]
+        self._heard = bytearray()
+        self._answer = b""
+        self._listening: list[_Die] = []
+
+    def advance(self, now_ns: int) -> None:
+        self.now_ns = now_ns
+        for die in self.dies:
+            die.advance()
+
+    def apply(self, pins: Inputs) -> None:
+        self.pins = pins
+        for die in self.dies:
+            die.connect()
+
+    def reset(self, die: int = 0) -> None:
+        self.dies[die].reset()
+
+    def select(self) -> None:
+        """The edge wakes the first chip that is not ready, and the frame gets no further than that one."""
+        self._heard, self._answer, self._listening = bytearray(), b"", []
+        reach = 0 if "missing" in self.faults else 1 if "far_chip_missing" in self.faults else None
+        for die in self.dies[:reach]:
+            if not die.stir():
+                break
+            self._listening.append(die)
+
+    def shift(self, byte: int) -> int:
+        at = len(self._heard) - 4
+        self._heard.append(byte ^ (at == -1 and "bad_commands" in self.faults))
+        if at == -1 and (command := self._command()) is not None:
+            groups = [die.obey(command) for die in self._listening]
+            self._answer = b"".join(group + pec(group) for group in groups if group)
+        answer = self._answer[at] if 0 <= at < len(self._answer) else 0xFF
+        return 0 if "miso_low" in self.faults else answer ^ (at == 1 and "bad_replies" in self.faults)
+
+    def deselect(self) -> None:
+        if self._command() == 0x001:
+            for die, end in zip(self._listening, range(len(self._heard), 11, -8), strict=False):
+                block = bytes(self._heard[end - 8 : end])  # the chain is one shift register
+                if pec(block[:6]) == block[6:]:
+                    die.configure(block[:6])
+
+    def show_bleeders(self) -> None:
+        self.bleed(tuple(die.below + cell for die in self.dies for cell in die.bled()))
+
+    def _command(self) -> int | None:
+        frame = bytes(self._heard[:4])
+        return int.from_bytes(frame[:2], "big") if pec(frame[:2]) == frame[2:] else None
+
+
+class _Die:
+    """Its cells are on its lowest inputs, and the others are tied to the top one."""
+
+    def __init__(self, chain: Model, below: int, cells: int) -> None:
+        self.below, self._chain, self._cells = below, chain, cells
+        self._pins = CellPins(cells)
+        self._errors = [(chain.spread(_WORST_GAIN), chain.spread(_WORST_OFFSET_V)) for _ in range(_INPUTS)]
+        self._reference_v = 3 + chain.spread(_WORST_REFERENCE_V)
+        self._slowness = 1 + chain.spread(_WORST_CLOCK)
+        self._powered = False
+        self._forget()
+
+    def reset(self) -> None:
+        self._forget()
+        self._chain.show_bleeders()
+
+    def _forget(self) -> None:
+        self.config = _DEFAULT_CONFIG
+        self.cell_codes, self.aux_codes = [_CLEARED] * _INPUTS, [_CLEARED] * 6
+        self.asleep = True
+        self._ready_ns = self._stirred_ns = self._commanded_ns = self._reference_up_ns = 0
+        self._coming: deque[tuple[float, Callable[[], None]]] = deque()
+
+    def connect(self) -> None:
+        """Its supplies have wires of their own, and a tap between two chips has one for each."""
+        chain = self._chain
+        cells_v = chain.pins.cells_v[self.below : self.below + self._cells]
+        supply_v = max(sum(cells_v), 0 if self.below else chain.board["monitor"]["boost_mv"] / 1000)
+        open_pins = [tap - self.below for tap in chain.pins.open_taps if 0 <= tap - self.below <= self._cells]
+        self._pins.connect(cells_v, open_pins, supply_v)
+        self._powered = supply_v >= _LEAST_SUPPLY_V
+        if not self._powered:
+            self.reset()
+
+    def advance(self) -> None:
+        now_ns = self._chain.now_ns
+        while self._coming and self._coming[0][0] <= now_ns:
+            self._coming.popleft()[1]()
+        if not self.asleep and now_ns - self._commanded_ns > _WATCHDOG_NS:
+            self.asleep, self.config = True, _DEFAULT_CONFIG
+            self._chain.show_bleeders()
+
+    def stir(self) -> bool:
+        """Whether it can take the frame that has begun. Only the far chip is on isoSPI, which idles."""
+        now_ns = self._chain.now_ns
+        if not self._powered:
+            return False
+        if self.asleep:
+            self.asleep, self._ready_ns, self._commanded_ns = False, now_ns + _WAKE_NS, now_ns
+        elif self.below and now_ns - self._stirred_ns > _IDLE_NS:
+            self._ready_ns = now_ns + _READY_NS
+        self._stirred_ns = now_ns
+        return now_ns >= self._ready_ns
+
+    def configure(self, config: bytes) -> None:
+        if not self.config[0] & _REFON:
+            self._reference_up_ns = self._chain.now_ns + _REFERENCE_UP_NS
+        self.config = config
+        self._chain.show_bleeders()
+
+    def bled(self) -> list[int]:
+        switches = self.config[4] | (self.config[5] & 0x0F) << 8
+        return [cell for cell in range(1, self._cells + 1) if switches >> cell - 1 & 1]
+
+    def obey(self, command: int) -> bytes:
+        """The register group that the command reads, if it reads one."""
+        self._commanded_ns = self._chain.now_ns
+        if command == 0x002:
+            return self.config
+        if command in range(0x004, 0x010, 2):
+            codes = (self.cell_codes + self.aux_codes)[(command - 4) // 2 * 3 :][:3]
+            return b"".join(code.to_bytes(2, "little") for code in codes)
+        if "frozen" in self._chain.faults:
+            return b""
+        if command == 0x711:
+            self.cell_codes = [_CLEARED] * _INPUTS
+        elif command == 0x712:
+            self.aux_codes = [_CLEARED] * 6
+        elif command & 0x66F == 0x260:
+            self._convert(command, partial(self._measure_pair, 0))
+        elif command & 0x62F == 0x228:
+            self._convert(command, partial(self._measure_pair, 1 if command & 0x40 else -1))
+        elif command & 0x67F == 0x460:
+            self._convert(command, self._measure_aux)
+        return b""
+
+    def _convert(self, command: int, measure: Callable[[int, float], None]) -> None:
+        """Six measurements, one after another. A new command cuts an old one short."""
+        now_ns = self._chain.now_ns
+        start_ns = (
+            max(now_ns, self._reference_up_ns) if self.config[0] & _REFON else now_ns + _REFERENCE_UP_NS
+        )
+        each_ns = _CONVERSION_US[command >> 7 & 3, self.config[0] & _ADCOPT] * _US * self._slowness / 6
+        self._coming.clear()
+        if "no_conversions" not in self._chain.faults:
+            self._coming += ((start_ns + (n + 1) * each_ns, partial(measure, n, each_ns)) for n in range(6))
+
+    def _measure_pair(self, pull: int, index: int, took_ns: float) -> None:
+        pins = self._pins
+        if pins.floating_v and index == 0:
+            for cell in self.bled():
+                pins.bleed(cell)
+            pin_f = self._chain.board["monitor"]["filter_nf"] * 1e-9
+            for pin in sorted(pins.floating_v, reverse=pull > 0):
+                pins.move(pin, pull * _TEST_CURRENT_A * took_ns * 1e-9 / pin_f)
+        for at in (index, index + 6):
+            gain, offset_v = self._errors[at]
+            volts = pins.cell_v(at + 1) if at < self._cells else 0
+            self.cell_codes[at] = self._code(volts * (1 + gain) + offset_v)
+
+    def _measure_aux(self, index: int, took_ns: float) -> None:
+        chain = self._chain
+        reference_v = self._reference_v * (0.95 if "bad_reference" in chain.faults else 1)
+        share = 1.0 if index == 5 else 0.0
+        if index < 2 and not self.below:
+            share = chain.ntc_share((chain.pins.temp0_c, chain.pins.temp1_c)[index])
+            share *= self.config[0] >> 3 + index & 1  # its pull-down
+        self.aux_codes[index] = self._code(reference_v * share)
+
+    def _code(self, volts: float) -> int:
+        return round(min(max(volts + self._chain.noise(_NOISE_V), 0), _FULL_SCALE_V) * 10_000)
