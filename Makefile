@@ -10,7 +10,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 DEMO := $(BIN)/cellguard simulate docs/examples/power-tool.toml
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-fast test-slow test-long flash lint types bench clean
+.PHONY: demo schematics test test-fast test-slow test-long flash lint types bench clean
 
 demo: $(TOOLS)
 	$(DEMO) --target $(TARGET) --plot demo.png
@@ -18,6 +18,10 @@ demo: $(TOOLS)
 
 docs/demo.png: $(TOOLS) docs/examples/power-tool.toml tools/cellguard_tools/plot.py
 	$(DEMO) --plot $@
+
+schematics: $(TOOLS)
+	for board in pico-adc pico-ltc6811 pico-bq769x2; do \
+		$(BIN)/cellguard schematic --board $$board --out boards/$$board || exit; done
 
 test: $(DEV)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal

@@ -2,7 +2,7 @@
 
 `scan` takes one sample of each channel and touches registers, so only a board calls it.
 `convert` turns the samples into the engine's readings, and runs anywhere. It straightens each code,
-measures it between the ground and reference channels, averages the taps, and applies the calibration.
+measures it between the ground and reference channels, applies the calibration, and averages the cells.
 """
 
 from array import array
@@ -28,8 +28,11 @@ _MAX_CELL_UV = const(10_000_000)
 # A straightened code is in eighths, a level in 256ths of a code, and a gain in 1/16 µV a code.
 _SCALE_BITS = const(14)
 _SCALED_TO_LEVEL = const(9)
-_STEP_LEVEL = const(12 << 8)  # more than noise and a wide code can make
 _OFFSET_BIAS_UV = const(1 << 18)
+_AVERAGE_BIAS_UV = const(1 << 28)
+_STEP_CODES = const(
+    12
+)  # of a cell's tap, and half as many of the one below: more than noise and a wide code make
 
 # The plan: these slots, one record a channel (taps, pins, NTCs, ground, reference),
 # and the temperature table.
@@ -48,23 +51,26 @@ _OPEN_TAPS_SLOT = const(11)
 _MEASURED_SLOT = const(12)
 _CELLS_VALID_SLOT = const(13)
 _TROUBLE = const(14)  # not 0 if a conversion of the last scan did not finish, or flagged an error
-_SCANS = const(15)  # in the taps' averages; 0 starts them afresh
+_AVERAGING = const(15)  # 0 starts every average afresh
 _GROUND_X16 = const(16)  # averaged
 _REST = const(17)
 _REST_MASK = const(18)
 _REST_MUXES = const(19)  # eight addresses on the GPIOs
 _CORRECTIONS = const(27)  # linearity.RUNS of them
-_FIRST_CHANNEL = const(60)
+_WEIGHTS = const(60)  # in 256ths, of the first scan in an average, the second, and so on
+_FIRST_CHANNEL = const(_WEIGHTS + AVERAGED)
 
 _CODE = const(0)
 _STRAIGHT = const(1)
-_AVERAGE = const(2)  # a tap's level
-_GAIN = const(3)
-_SLOT = const(4)
-_ZERO = const(5)  # the reading at level 0; for a tap, plus _OFFSET_BIAS_UV
-_START = const(6)  # for the ADC's CS register
-_NEXT_MUX = const(7)  # the next channel's address on the GPIOs
-_CHANNEL_SIZE = const(8)
+_GAIN = const(2)
+_SLOT = const(3)
+_ZERO = const(4)  # the reading at level 0; for a tap, plus _OFFSET_BIAS_UV
+_START = const(5)  # for the ADC's CS register
+_NEXT_MUX = const(6)  # the next channel's address on the GPIOs
+_AVERAGE_UV = const(7)  # from here on for a tap: its cell's, plus _AVERAGE_BIAS_UV
+_WEIGHT = const(8)  # where the next scan's is
+_STEP_UV = const(9)
+_CHANNEL_SIZE = const(10)
 
 # An address this high would be a big integer, slow to cast, so viper shifts its 4 KB page into place.
 _ADC_PAGE = const(0x4004C)
@@ -98,6 +104,7 @@ class AdcFrontEnd:
         self._uv_per_code = board["adc"]["reference_mv"] * 1000 / CODES
         self.channels = channels(board, settings)
         plan = [0] * _CORRECTIONS + (linearity.corrections() if silicon else [0] * linearity.RUNS)
+        plan += [256 // (scans + 1) for scans in range(AVERAGED)]
         plan[_TAPS_END] = len(plan)
         for index, (name, adc_input, _) in enumerate(self.channels):
             record = self._tap(index, settings) if name == "tap" else self._other(name)
@@ -134,7 +141,7 @@ class AdcFrontEnd:
 
     def forget(self) -> None:
         """Have the next scan stand for the whole average."""
-        self.plan[_SCANS] = 0
+        self.plan[_AVERAGING] = 0
 
     def resting_address(self) -> int:
         """Where the next scan will leave the multiplexer."""
@@ -149,11 +156,13 @@ class AdcFrontEnd:
             "reference_mv": round(plan[ground + _CHANNEL_SIZE] * self._uv_per_code / 1000),
         }
         if taps := range(_FIRST_CHANNEL, plan[_TAPS_END], _CHANNEL_SIZE):
-            taps_uv = [
-                None if plan[at] > _SATURATED_CODE else round(plan[at + _AVERAGE] / 256 * self._tap_uv(cell))
-                for cell, at in enumerate(taps)
-            ]
-            reply["taps_mv"] = [None if uv is None else uv // 1000 for uv in taps_uv]
+            taps_uv: "list[int | None]" = []
+            tap_uv = 0
+            for cell, at in enumerate(taps):
+                tap_uv += plan[at + _AVERAGE_UV] - _AVERAGE_BIAS_UV
+                untrimmed_uv = (tap_uv - plan[at + _ZERO] + _OFFSET_BIAS_UV) * 16 * self._tap_uv(cell)
+                taps_uv.append(None if plan[at] > _SATURATED_CODE else round(untrimmed_uv / plan[at + _GAIN]))
+            reply["taps_mv"] = [None if uv is None else (uv + 500) // 1000 for uv in taps_uv]
             reply.update({"inputs": list(range(1, len(taps) + 1)), "inputs_uv": taps_uv, "stacked": True})
         return reply
 
@@ -167,6 +176,9 @@ class AdcFrontEnd:
         record = [0] * _CHANNEL_SIZE
         record[_GAIN] = round(16 * self._tap_uv(cell) * (1 + gain_ppm / 1e6))
         record[_SLOT], record[_ZERO] = engine.CELL_UV + cell, offset_uv + _OFFSET_BIAS_UV
+        record[_STEP_UV] = round(
+            _STEP_CODES * (self._tap_uv(cell) + (self._tap_uv(cell - 1) / 2 if cell else 0))
+        )
         return record
 
     def _other(self, name: str) -> "list[int]":
@@ -229,32 +241,18 @@ def convert(p: ptr32, t: ptr32):
         correction = (p[_CORRECTIONS + (code >> 7)] + p[_CORRECTIONS + ((code + 1) >> 7)]) >> 1
         p[at + _STRAIGHT] = (code << 3) + correction
 
-    scans = p[_SCANS]
     ground = p[p[_NTCS_END] + _STRAIGHT]
-    p[_GROUND_X16] = p[_GROUND_X16] + ground - (p[_GROUND_X16] >> 4) if scans else ground << 4
+    p[_GROUND_X16] = p[_GROUND_X16] + ground - (p[_GROUND_X16] >> 4) if p[_AVERAGING] else ground << 4
     ground = p[_GROUND_X16] >> 4
     span = p[p[_NTCS_END] + _CHANNEL_SIZE + _STRAIGHT] - ground
     scale = (p[_REFERENCE_SCALED] + (span >> 1)) // span  # from this very scan, which cancels the dither
 
     bleeding = t[p[_BLEEDING_SLOT]]
-    weight = 0
-    if not bleeding or not scans:  # a bleeder's current through the wires would spoil the averages
-        if scans < AVERAGED:
-            scans += 1
-        weight = 256 // scans
+    paused = bleeding  # a bleeder's current through the wires would spoil the averages
     below_uv = 0
     open_taps = 0  # CELL_UV is 0, so a cell's slot is also the bit of its tap
     while at < p[_TAPS_END]:
-        level = p[at + _AVERAGE]
-        change = (((p[at + _STRAIGHT] - ground) * scale) >> _SCALED_TO_LEVEL) - level
-        if change > _STEP_LEVEL or change < -_STEP_LEVEL:  # follow a step at once, so that no delay grows
-            level += change
-            scans = 1
-        else:
-            level += (change * weight + 128) >> 8
-        if level < 0:
-            level = 0
-        p[at + _AVERAGE] = level
+        level = ((p[at + _STRAIGHT] - ground) * scale) >> _SCALED_TO_LEVEL
         tap_uv = ((level >> 8) * p[at + _GAIN] + (((level & 255) * p[at + _GAIN]) >> 8)) >> 4
         tap_uv += p[at + _ZERO] - _OFFSET_BIAS_UV
         cell_uv = tap_uv - below_uv
@@ -263,16 +261,24 @@ def convert(p: ptr32, t: ptr32):
             if (bleeding & 1 and cell_uv < _COLLAPSED_UV) or (bleeding & 2 and p[at] > _SATURATED_CODE):
                 open_taps |= 1 << p[at + _SLOT]
             bleeding >>= 1
-        if cell_uv < _COLLAPSED_UV:
-            if cell_uv < _REVERSED_UV or p[at] < _GROUNDED_CODE:
-                open_taps |= 1 << p[at + _SLOT]
-            if cell_uv < 0:
-                cell_uv = 0
-        elif cell_uv > _MAX_CELL_UV:
-            cell_uv = _MAX_CELL_UV
-        t[p[at + _SLOT]] = cell_uv
+        if cell_uv < _COLLAPSED_UV and (cell_uv < _REVERSED_UV or p[at] < _GROUNDED_CODE):
+            open_taps |= 1 << p[at + _SLOT]
+
+        # Each cell has an average of its own. A step starts that afresh, so that no delay grows.
+        change_uv = cell_uv + _AVERAGE_BIAS_UV - p[at + _AVERAGE_UV]
+        if change_uv > p[at + _STEP_UV] or change_uv + p[at + _STEP_UV] < 0 or not p[_AVERAGING]:
+            p[at + _WEIGHT] = _WEIGHTS + 1
+        elif paused:
+            cell_uv -= change_uv
+        else:
+            weight = p[at + _WEIGHT]
+            cell_uv -= change_uv - ((change_uv * p[weight]) >> 8)
+            if weight < _WEIGHTS + AVERAGED - 1:
+                p[at + _WEIGHT] = weight + 1
+        p[at + _AVERAGE_UV] = cell_uv + _AVERAGE_BIAS_UV
+        t[p[at + _SLOT]] = 0 if cell_uv < 0 else cell_uv if cell_uv < _MAX_CELL_UV else _MAX_CELL_UV
         at += _CHANNEL_SIZE
-    p[_SCANS] = scans
+    p[_AVERAGING] = 1
     if p[_OPEN_TAPS_SLOT]:
         t[p[_OPEN_TAPS_SLOT]] = open_taps
 

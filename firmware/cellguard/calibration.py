@@ -19,12 +19,26 @@ _MOST_INPUTS = 24
 
 
 def trim(settings: "Settings", board: "Mapping[str, Any]", number: int) -> "tuple[int, int]":
-    """The gain and offset of one input. Another board's calibration says nothing of this one."""
+    """The gain and offset of one input."""
     record = settings.calibration
-    if not record or record["board"] != board["name"]:
+    if not record or why_unused(settings, board):
         return 0, 0
     gain_ppm, offset_uv = record["inputs"].get(str(number), (0, 0))
     return gain_ppm, offset_uv
+
+
+def why_unused(settings: "Settings", board: "Mapping[str, Any]") -> "str | None":
+    """A cell between a trimmed tap and one that is not would take the error of all the cells below."""
+    record = settings.calibration
+    if record and record["board"] != board["name"]:
+        return f"the calibration is of {record['board']}, so it is kept but not used"
+    if (
+        record
+        and "taps" in board
+        and any(str(tap + 1) not in record["inputs"] for tap in range(settings.cells))
+    ):
+        return f"the calibration lacks some of the {settings.cells} taps, so it is kept but not used"
+    return None
 
 
 def parse(board_name: str, texts: "Mapping[str, str]") -> "dict[str, Any]":

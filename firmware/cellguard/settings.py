@@ -21,6 +21,7 @@ _ORDER = (
     ("oc2_mv", "short_mv", True),
     ("charge_oc2_mv", "charge_oc1_mv", True),
 )
+_SENSE_LEVELS = ("oc1_mv", "oc2_mv", "short_mv", "charge_oc1_mv", "charge_oc2_mv")
 
 
 class Part:
@@ -112,6 +113,18 @@ class Settings:
             raise SettingError(
                 f"{board['name']} measures at most {board['max_cells']} cells, not {self.cells}"
             )
+        if "sense" not in board:
+            return
+        sense, rail_mv = board["sense"], board["adc"]["reference_mv"]
+        for key in _SENSE_LEVELS:  # one that the amplifier cannot reach would never trip
+            if (
+                key in self._values
+                and not 0 < sense["zero_mv"] + sense["gain"] * self._values[key] < 0.95 * rail_mv
+            ):
+                raise SettingError(
+                    f"{board['name']}'s shunt amplifier cannot show {self.part.name}'s "
+                    f"{key}={self._values[key]:g}"
+                )
 
     def _check_order(self, lower: str, upper: str, strict: bool) -> None:
         low, high = self._values[lower], self._values[upper]

@@ -27,7 +27,7 @@ def is_cut_off(board, part, cells, taps, cell_v):
     ("board", "part", "cells"),
     [
         ("pico-adc", "HM8250A", 10),
-        (LTC, "HM8250A", 10),
+        (LTC, "HM8256-AAA", 12),
         (LTC, "FH8254-A", 4),
         (LTC, "HM8256-AAA", 3),
         (LTC, "HM8256-AAA", 13),

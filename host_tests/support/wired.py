@@ -19,15 +19,26 @@ PROMPT = b">>> "
 class Wired:
     """A file in `files` replaces the build's, and None removes it."""
 
-    def __init__(self, part="FH8254-A", *, cells=None, settings=None, files=None, volume=None, **start):
-        configured, circuit = configure(part, cells, settings), boards.load("pico-adc")
+    def __init__(
+        self,
+        part="FH8254-A",
+        *,
+        cells=None,
+        settings=None,
+        files=None,
+        volume=None,
+        board="pico-adc",
+        seed=None,
+        **start,
+    ):
+        configured, circuit = configure(part, cells, settings), boards.load(board)
         contents = filesystem.board_files(circuit, configured) | (files or {})
         volume = volume or filesystem.image(
             {name: data for name, data in contents.items() if data is not None}
         )
-        self.board = EmulatedBoard(circuit, configured, runtime.require_image(), volume)
+        self.board = EmulatedBoard(circuit, configured, runtime.require_image(), volume, seed)
         self.pico = pico = self.board.pico
-        self.rest = Inputs((REST_V,) * 10)
+        self.rest = Inputs((REST_V,) * 20)
         self.pack = Pack(self.board, self.rest.changed(**start), circuit["pins"]["discharge_level"])
         self.link = EmulatedLink(pico)
         self.ask = self.link.ask

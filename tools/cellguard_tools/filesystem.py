@@ -14,7 +14,7 @@ import mpy_cross
 from cellguard import store
 from cellguard.settings import Settings
 from cellguard_tools import boards, files
-from cellguard_tools.boards import Board, own_driver
+from cellguard_tools.boards import Board, own_code
 from cellguard_tools.errors import UnavailableError
 
 FLASH_OFFSET = 0xA0000
@@ -26,7 +26,7 @@ _GEOMETRY: dict[str, Any] = {"block_size": BLOCK_BYTES, "block_count": BLOCKS, "
 def board_files(board: Board, settings: Settings) -> dict[str, bytes]:
     return {
         **files.start_scripts(),
-        **compiled(files.package_sources() | own_driver.sources(board)),
+        **compiled(files.package_sources() | own_code.sources(board, settings)),
         store.BOARD_FILE: store.seal(boards.for_firmware(board)),
         store.SETTINGS_FILE: store.encode(settings),
     }

@@ -52,7 +52,7 @@ class Script:
         self.inputs = list(range(1, settings.cells + 1))  # the chip's input for each cell
         self.checks: "list[Any]" = [None]
         self.meanings: "list[str]" = []
-        self.tries, self.otherwise = 1, 0  # for the steps that are added from now on
+        self.tries = 1  # for the steps that are added from now on
         # A function that puts BLEED into a frame, and that frame, which then goes ahead of the next step.
         self.on_bleed: "tuple[Callable[..., Any], int] | None" = None
 
@@ -67,6 +67,8 @@ class Script:
 
     def frame(self, words: "Sequence[int]") -> int:
         """An empty frame pulses the chip's reset pin."""
+        if len(words) > OWN - REPLY:
+            raise ValueError(f"a frame has at most {OWN - REPLY} words, not {len(words)}")
         return self.put([len(words)] + list(words))
 
     def step(
@@ -88,8 +90,8 @@ class Script:
         number = self.next_step
         self.steps.extend(array("I", bytes(4 * len(STEP_FIELDS))))
         self.amend(number, frame=frame, check=self.checks.index(check), then=number + 1, again=number)
-        self.amend(number, tries=self.tries, otherwise=self.otherwise)
         self.meanings.append(means)
+        self.amend(number, tries=self.tries)
         self.amend(number, **how)
         return number
 

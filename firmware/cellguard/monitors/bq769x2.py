@@ -1,14 +1,15 @@
 """BQ76942 and BQ76952 on I2C, with or without CRC. The chip only measures and bleeds.
 
 It scans by itself. A pass waits for its ADSCAN alarm, sees that clear, reads the results, and only
-then asks whether the chip still has its set-up. Without CRC, each result is read twice.
+then asks whether the chip still has its set-up. Each result is read twice: a CRC covers one
+byte, so it would not show a word that changed between its two.
 """
 
 from array import array
 
 from cellguard import engine
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
-from cellguard.monitors import I2C_READ, I2C_RESTART, Script
+from cellguard.monitors import I2C_READ, I2C_RESTART, TICK_US, Script
 
 if TYPE_CHECKING:
     from typing import Any, Sequence
@@ -58,11 +59,15 @@ _VCELL_MODE = const(0x9304)
 
 _BOOT_US = const(25_000)
 _SLOT_US = const(1500)
+_PINS_EVERY_US = const(260_000)  # the manual has thermistor pins worked out every 250 ms
 _SIDE_SLOTS = const(5)
 _TURN_US = const(2_000_000)  # a command to the bleeders may take a second
-_PATIENCE = const(140)  # failures, of a tick or more each, before the chip is set up again
-_PATIENCE_AT_START = const(600)  # and before it is reset
+_PATIENCE = const(250)  # failures, of a tick or more each, before the chip is reset
+_PATIENCE_AT_START = const(600)
 _AGREEMENT_MV = const(8)  # of two reads, between which the chip may have measured again
+
+_REFUSED = "it does not take its set-up; it may be sealed"
+_NO_SCAN = "it does not scan"
 
 _NO_CELL_UV = const(5_000_000)
 _REVERSED_MV = const(100)
@@ -88,7 +93,8 @@ _PULSE_PASSES = const(47)
 _STEADY_PASSES = const(48)
 _PINS_MV = const(49)  # TS1, TS3, HDQ, as words
 _CELLS_MV = const(52)
-_CRC_TABLE = const(68)
+_STATUS = const(68)
+_CRC_TABLE = const(69)
 _OWN_SLOTS = const(_CRC_TABLE - _HAS_CRC)
 
 # What `_take` does with a reply: these slots, then two for each word.
@@ -138,7 +144,7 @@ def chip_for(board: "dict[str, Any]", cells: int) -> str:
 class Driver(Script):
     late_ms = 60
     stale_ms = 185
-    start_ms = 400
+    start_ms = 600
     follows = engine.BLEED_WANTED
 
     def __init__(self, board: "dict[str, Any]", settings: "Settings") -> None:
@@ -155,13 +161,14 @@ class Driver(Script):
         plan[_NTC_SUPPLY_HIGH_MV] = monitor["ntc_supply_mv"] * 105 // 100
         plan[_TURN_PASSES], plan[_PULSE_PASSES] = _TURN_US // scan_us, _PULSES_APART_US // scan_us
 
-        reset = self.step(self.frame([]), wait_us=_BOOT_US)  # it also wakes a chip that has shut down
-        hello = self._ask(_DEVICE_NUMBER, 0xFFFF, number, f"it is not a {name}, or the CRC setting is wrong")
-        for step in (hello, hello + 1):
-            self.amend(step, tries=_PATIENCE_AT_START, otherwise=reset)
-        self.tries, self.otherwise = _PATIENCE, hello
-        self._set_up(scan_us)
-        self._measure(bool(settings.behaviour.balancing))
+        # Whatever keeps failing comes back to this reset, which also wakes a chip that has shut down.
+        self._reads: "dict[tuple[int, int], int]" = {}
+        self.step(self.frame([]), wait_us=_BOOT_US)
+        self.tries = _PATIENCE_AT_START
+        self._ask(_DEVICE_NUMBER, 0xFFFF, number, f"it is not a {name}, or the CRC setting is wrong")
+        self.tries = _PATIENCE
+        self._set_up()
+        self._measure(scan_us, bool(settings.behaviour.balancing))
 
     def write(self, register: int, data: "Sequence[int]") -> int:
         """A frame. The first CRC also covers the address and the register."""
@@ -184,44 +191,51 @@ class Driver(Script):
 
     def read(self, register: int, how: int, pairs: "Sequence[tuple[int, int]]", **more: "Any") -> int:
         """A step that reads a word for each of the pairs."""
-        words = [register] + [I2C_READ] * (len(pairs) * (4 if self._has_crc else 2))
-        words[1] |= I2C_RESTART
-        words[-1] |= _I2C_STOP
+        if (register, len(pairs)) not in self._reads:
+            words = [register] + [I2C_READ] * (len(pairs) * (4 if self._has_crc else 2))
+            words[1] |= I2C_RESTART
+            words[-1] |= _I2C_STOP
+            self._reads[register, len(pairs)] = self.frame(words)
         seed = _crc(self._address, register, self._address | 1)
         at = self.put([how, len(pairs), seed] + [value for pair in pairs for value in pair])
-        return self.step(self.frame(words), check=_take, at=at, **more)
+        return self.step(self._reads[register, len(pairs)], _take, at=at, **more)
 
-    def _order(self, code: int, wait_us: int = 500) -> int:
+    def _await(self, register: int, mask: int, value: int, means: str) -> int:
+        return self.read(register, _EXPECT, [(mask, value)], polls=True, means=means)
+
+    def _order(self, code: int, wait_us: int) -> int:
         return self.step(self.write(_SUBCOMMAND, [code & 0xFF, code >> 8]), wait_us=wait_us)
 
-    def _ask(self, code: int, mask: int, value: int, means: str, again: int = 0) -> int:
-        asked = self._order(code)
-        self.read(_SUBCOMMAND, _EXPECT, [(0xFFFF, code), (mask, value)], means=means, again=again or asked)
-        return asked
+    def _ask(self, code: int, mask: int, value: int, means: str, again: int = 0) -> None:
+        asked = self._order(code, 0)
+        self._await(_SUBCOMMAND, 0xFFFF, code, means)
+        self.read(_BUFFER, _EXPECT, [(mask, value)], means=means, again=again or asked)
 
-    def _send_memory(self, frames: "list[int]") -> int:
-        first = self.step(frames[0], wait_us=500)  # the chip fills the buffer with what it has
+    def _send_memory(self, code: int, frames: "list[int]") -> int:
+        first = self.step(frames[0])
+        self._await(_SUBCOMMAND, 0xFFFF, code, _REFUSED)  # until then, the chip is filling the buffer
         self.step(frames[1], again=first)
-        self.step(frames[2], again=first, wait_us=500)
+        self.step(frames[2], again=first, wait_us=1000)
         return first
 
-    def _set_up(self, scan_us: int) -> None:
-        refused = "it does not take its set-up; it may be sealed"
-        entered = self._order(_SET_CFGUPDATE, 2000)
-        self.read(_BATTERY_STATUS, _EXPECT, [(_CFGUPDATE, _CFGUPDATE)], means=refused, again=entered)
+    def _set_up(self) -> None:
+        self._order(_SET_CFGUPDATE, 2000)
+        self._await(_BATTERY_STATUS, _CFGUPDATE, _CFGUPDATE, _REFUSED)
         used = sum(1 << number - 1 for number in self.inputs)
         for address, size, value in _SET_UP + ((_VCELL_MODE, 2, used),):
-            written = self._send_memory(self.write_memory(address, [value & 0xFF, value >> 8][:size]))
-            self._ask(address, (1 << 8 * size) - 1, value, refused, written)
-        self._order(_EXIT_CFGUPDATE, 1000)
-        self._order(_SLEEP_DISABLE)
-        # The NTCs may each be measured only once in three scans.
-        self.step(self.write(_ALARM_STATUS, [_ADSCAN | _FULLSCAN, 0]), wait_us=2 * scan_us)
-        self.read(_ALARM_STATUS, _EXPECT, [(_FULLSCAN, _FULLSCAN)], polls=True, means="it does not scan")
+            written = self._send_memory(
+                address, self.write_memory(address, [value & 0xFF, value >> 8][:size])
+            )
+            self._ask(address, (1 << 8 * size) - 1, value, _REFUSED, written)
+        self._order(_EXIT_CFGUPDATE, 2000)
+        self._order(_SLEEP_DISABLE, 1000)
+        self.step(self.write(_ALARM_STATUS, [_ADSCAN | _FULLSCAN, 0]), wait_us=_PINS_EVERY_US)
+        self._await(_ALARM_STATUS, _FULLSCAN, _FULLSCAN, _NO_SCAN)
 
-    def _measure(self, balances: bool) -> None:
+    def _measure(self, scan_us: int, balances: bool) -> None:
         doubted = self.next_step
-        self._await_scan(doubted)  # it may have begun before the trouble, so it is not read
+        for _ in range(2):  # an old flag, and then a scan that may have begun before the trouble
+            self._await_scan(doubted)
         fresh = self._await_scan(doubted)
 
         first = self.next_step
@@ -230,21 +244,25 @@ class Driver(Script):
         self._read_results(_CELL_1 + 2 * (self.inputs[-1] - 1), _CELLS_MV + lower, 1)
         self._read_results(_TS1, _PINS_MV, 1)
         self._read_results(_TS3, _PINS_MV + 1, 2)
-        self.read(_BATTERY_STATUS, _EXPECT, [(_NOT_AS_SET_UP, 0)], means="it has lost its set-up", tries=3)
+        self._read_results(_BATTERY_STATUS, _STATUS, 1)
         for step in range(first, self.next_step):
             self.amend(step, again=first)  # so that no result from before an outage is delivered after it
+        self.step(check=_is_set_up, means="it has lost its set-up", tries=1)
         self.step(check=_scale_ntcs, means="the NTCs' supply, at HDQ, reads wrong", again=fresh)
-        self.step(check=_scale_cells, delivers=True)
+        self.step(check=_scale_cells)
+        self.step(delivers=True)  # in a tick of its own, to keep each one short
 
         if balances:
             frames = self.write_memory(_CB_ACTIVE_CELLS, [0, 0])
             seeds = [_crc(self._address, register) for register in (_BUFFER, _CHECKSUM)]
             self.step(check=_put_bleeders, at=self.put(frames[1:] + seeds))
-            self._send_memory(frames)
-        self.amend(self.next_step - 1, then=fresh)
+            self._send_memory(_CB_ACTIVE_CELLS, frames)
+        # Too much traffic can trip the chip's watchdog, so leave it in peace for most of the scan.
+        rest_us = scan_us * 3 // 4 - (self.next_step - fresh + 2) * TICK_US
+        self.amend(self.next_step - 1, then=fresh, wait_us=max(rest_us, 1000))
 
     def _await_scan(self, if_stuck: int) -> int:
-        first = self.read(_ALARM_STATUS, _EXPECT, [(_ADSCAN, _ADSCAN)], polls=True, means="it does not scan")
+        first = self._await(_ALARM_STATUS, _ADSCAN, _ADSCAN, _NO_SCAN)
         self.step(self.write(_ALARM_STATUS, [_ADSCAN, 0]), again=first)
         stuck = "its scan flag does not clear, so its readings may be old"
         self.read(_ALARM_STATUS, _EXPECT, [(_ADSCAN, 0)], means=stuck, again=if_stuck)
@@ -255,8 +273,12 @@ class Driver(Script):
         for done in range(0, count, most):
             slots = [(slot + word, 0) for word in range(done, min(done + most, count))]
             self.read(register + 2 * done, _STORE, slots)
-            if not self._has_crc:
-                self.read(register + 2 * done, _CONFIRM, slots, means="two reads of one result differ")
+            self.read(register + 2 * done, _CONFIRM, slots, means="two reads of one result differ")
+
+
+@micropython.viper
+def _is_set_up(p: ptr32, _at: int) -> int:
+    return _WRONG if p[_STATUS] & _NOT_AS_SET_UP else 0
 
 
 @micropython.viper

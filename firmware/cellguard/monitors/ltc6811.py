@@ -39,6 +39,7 @@ _CLEARED = const(0xFFFF)
 _REFERENCE_LOW_UV = const(2_970_000)
 _REFERENCE_HIGH_UV = const(3_030_000)
 _OPEN_UV = const(400_000)
+_RISEN_UV = const(1_000_000)  # more than a chopped load makes
 _NO_CELL_UV = const(5_000_000)
 
 # The plan: what every driver has (monitors/__init__.py), and then its own slots.
@@ -117,9 +118,11 @@ class Driver(Script):
         self.on_bleed = _put_bleeders, self._set_up
 
         # Any failure comes back here. Each chip wakes within a tick, and then wakes the next.
+        wake = self.frame([0xFFFF])
         for _ in range(len(counts) + 1):
-            self.step(self.frame([0xFFFF]))
-        self.step(self._set_up, wait_us=_REFERENCE_UP_US)
+            self.step(wake)
+        self.step(self._set_up, wait_us=_REFERENCE_UP_US // 2)
+        self.step(wake, wait_us=_REFERENCE_UP_US // 2 - 2 * _TICK_US)  # or its serial port would fall idle
         self._pull(ADOW_UP, _UP_UV)
         first = self.next_step
         delivery = self._pass(ADOW_DOWN, _DOWN_UV)
@@ -145,7 +148,7 @@ class Driver(Script):
         return self.step(check=_is_sure, delivers=True, means="a tap may be open")
 
     def _pull(self, command: int, into: int) -> None:
-        """Twice is enough for up to 10 nF on a pin."""
+        """With 2.2 nF on each pin, twice takes an open one from end to end."""
         self._command(CLRCELL)
         self._convert(command)
         self._convert(command)
@@ -278,7 +281,7 @@ def _find_open_taps(p: ptr32, _at: int) -> int:
                 found |= (bit + 1) >> 1
         if p[_UP_UV + cell] > _NO_CELL_UV:  # a pin that has been pulled far up may not come all the way down
             found |= bit
-        if change_uv > _OPEN_UV >> 1:
+        if change_uv > _RISEN_UV:
             risen = 1
         elif risen and change_uv < -_OPEN_UV:
             found |= bit >> 1

@@ -157,11 +157,12 @@ class Device:
     def _write(self, name: str, data: bytes) -> None:
         """Both FETs are off from before it starts, and stay so if it succeeds."""
         try:
+            self._watchdog = resets.arm_watchdog(for_flash=True)
             if self.protection:
                 self.protection.hold(ALL_OFF)
+                self.protection.front_end.catch_up()  # time to tell a monitor chip to stop bleeding
                 if any(self.protection.fets()):
                     raise OSError("CO or DO is still high; check their wiring")
-            self._watchdog = resets.arm_watchdog(for_flash=True)
             files.replace(name, data)
         except Exception as error:
             self._end_writing()

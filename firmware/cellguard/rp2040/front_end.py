@@ -19,7 +19,7 @@ class FrontEnd:
         """Measure, before the first tick, for as long as a good first reading takes."""
 
     def catch_up(self) -> None:
-        """Wait for readings that were taken after the tick last stood still."""
+        """Wait for readings that were taken after this call."""
 
     def bind(
         self, protect: "Callable[[], None]", pin_plan: "array[int]", stats: "array[int]"

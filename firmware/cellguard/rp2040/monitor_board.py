@@ -27,7 +27,7 @@ class BoardFrontEnd(adc_board.BoardFrontEnd):
 
     def catch_up(self) -> None:
         before, start_ms = self._monitor.deliveries, time.ticks_ms()
-        # The first may have been measured before the pause.
+        # The first may have been measured before now.
         while self._monitor.deliveries - before < 2:
             if time.ticks_diff(time.ticks_ms(), start_ms) > self._monitor.start_ms:
                 return

@@ -115,8 +115,11 @@ class Requests:
         }
 
     def _config(self, words: "list[str]") -> "Reply":
-        stored = self._device.stored
-        return {"settings": stored and store.record(stored), "problem": self._device.problem}
+        stored, board = self._device.stored, self._device.board
+        reply: "Reply" = {"settings": stored and store.record(stored), "problem": self._device.problem}
+        if stored and board and (unused := calibration.why_unused(stored, board)):
+            reply["warning"] = unused
+        return reply
 
     def _check(self, words: "list[str]") -> "Reply":
         return {"settings": store.record(self._changed(words))}

@@ -1,5 +1,7 @@
 """The BQ769x2 driver against TI's published frames, and its model against the manual."""
 
+import re
+
 import pytest
 
 from cellguard import monitors
@@ -35,7 +37,7 @@ def test_a_write_to_data_memory_is_ti_s_example():
 def test_ti_s_example_of_a_read_with_crc_is_2920_mv_and_any_bit_flipped_is_refused():
     made, good = script("true"), bytes.fromhex("68 33 0B 31")
     made.read(0x14, driver._STORE, [(0, 0)])
-    at = len(made.plan) - 5 - 6  # its five slots, and then its frame
+    at = made.steps[-len(monitors.STEP_FIELDS) + monitors.STEP_FIELDS.index("at")]
     for flipped in [*range(32), None]:
         reply = int.from_bytes(good, "big") ^ (0 if flipped is None else 1 << flipped)
         for offset, byte in enumerate(reply.to_bytes(4, "big")):
@@ -54,8 +56,8 @@ def writes_of(bench, duration_us, **changes):
 
 def test_bleeding_cells_1_and_3_and_stopping_are_the_manual_s_frames():
     bench = OnAChip("BQ76942, no CRC")
-    assert "3E 83 00, 40 05 00, 60 77 06" in writes_of(bench, 200 * MS, cell1_v=4.22, cell3_v=4.22)
-    assert "3E 83 00, 40 00 00, 60 7C 06" in writes_of(bench, 300 * MS, cell_v=3.5)
+    assert "40 05 00, 60 77 06, 62" in writes_of(bench, 200 * MS, cell1_v=4.22, cell3_v=4.22)
+    assert re.search("3E 83 00, (3E, , )+40 00 00, 60 7C 06", writes_of(bench, 300 * MS, cell_v=3.5))
 
 
 @pytest.mark.parametrize(
@@ -97,6 +99,30 @@ def test_a_chip_that_has_shut_down_is_woken():
     bench = OnAChip("BQ76942")
     bench.chip.shut_down()
     assert [event.faults for event in bench.wait(SECOND)] == [("front_end",), ()]
+
+
+@pytest.mark.parametrize("fault", ["frozen", "no_conversions"])
+def test_a_chip_that_answers_but_is_stuck_is_reset(fault):
+    bench = OnAChip("BQ76942")
+    bench.chip.faults, bench.chip.cured_by_a_pulse = {fault}, {fault}
+    assert [event.faults for event in bench.wait(SECOND)] == [("front_end",), ()]
+
+
+def test_a_word_that_changes_between_its_two_bytes_is_never_delivered():
+    bench = OnAChip("BQ76942", start={"cell_v": 3.839})  # 0x0EFF
+    read, torn = bench.chip.read, []
+
+    def tearing():
+        if bench.chip._pointer == 0x15 and bench.chip.registers[0x14] == 0xFF:
+            bench.chip._set_word(0x14, 0x0F00)
+            torn.append(True)
+        return read()
+
+    bench.chip.read = tearing
+    for _ in range(100):
+        bench.wait(5 * MS)
+        assert bench.readings_v[0] in (3.839, 3.84)
+    assert len(torn) > 10 and bench.outputs.faults == ()
 
 
 def test_three_flat_cells_do_not_shut_it_down():

@@ -6,6 +6,7 @@ from cellguard.monitors import ltc6811 as driver
 from cellguard_tools import Inputs, boards
 from cellguard_tools.configure import configure
 from cellguard_tools.models import ltc6811 as model
+from support.command import cellguard
 from support.monitors import LTC, OnAChip, variant
 from support.steps import MS, SECOND, Bench
 
@@ -80,10 +81,19 @@ def test_a_write_has_the_far_chip_first_and_the_dcc_bits_in_place():
     assert bench.outputs.balance == (9, 13)
 
 
-@pytest.mark.parametrize(("cells", "cell_v", "works"), [(3, 3.5, False), (4, 2.7, False), (4, 3.0, True)])
-def test_without_the_boost_a_pack_under_11_v_gives_front_end(cells, cell_v, works):
-    bench = Bench("HM8256-AAG", cells, {"cell_v": cell_v}, board=variant(LTC, boost_mv=0))
-    assert bench.outputs.faults == (() if works else ("front_end",))
+@pytest.mark.parametrize(("boost_mv", "faults"), [(0, ("front_end",)), (24_000, ())])
+def test_three_low_cells_need_the_boost(boost_mv, faults, tmp_path):
+    board = variant(LTC, boost_mv=boost_mv)
+    assert Bench("HM8256-AAG", 3, {"cell_v": 2.6}, board=board).outputs.faults == faults
+    err = cellguard("build", "--part", "FH8254-A", "--board", board, "--out", tmp_path).err
+    assert ("has no boost converter" in err) == (not boost_mv)
+
+
+@pytest.mark.parametrize("period_us", [500, 1300, 2900, 9100])
+def test_a_chopped_load_is_no_open_wire(period_us):
+    bench = OnAChip("one LTC6811", start={"cell_v": 4.0})
+    for half in range(600_000 // period_us):
+        bench.stays(period_us // 2, cell_v=3.4 if half % 2 else 4.0)
 
 
 def test_a_load_s_dips_of_any_length_are_no_open_wire():
@@ -129,7 +139,8 @@ def test_the_model_sleeps_until_400_us_after_it_is_woken_and_then_has_its_defaul
 
 def test_the_model_takes_2335_us_to_convert_and_gives_the_old_contents_until_then():
     wire = Wire(6).set_up()
-    wire.send("ADCV", 4400)
+    wire.send("FF", 4000)
+    wire.send("ADCV", 400)
     assert wire.send("RDCVB", 2334, 6) == "E8 80 E8 80 FF FF"  # 33000 is 0x80E8
     assert wire.send("RDCVB", 2, 6) == "E8 80 E8 80 E8 80"
 
@@ -137,8 +148,8 @@ def test_the_model_takes_2335_us_to_convert_and_gives_the_old_contents_until_the
 def test_the_model_ignores_a_frame_with_a_wrong_pec():
     wire = Wire().set_up()
     wire.send(COMMANDS["WRCFGA"] + "F8 00 00 00 00 00 00 00")
-    wire.send("03 60 F4 6D", 4400)
-    assert (wire.chip.bleeding, wire.send("RDCVA", 9000, 2)) == ((1,), "FF FF")
+    wire.send("03 60 F4 6D", 4000)
+    assert (wire.chip.bleeding, wire.send("RDCVA", 4000, 8)) == ((1,), "FF FF FF FF FF FF 66 4C")
 
 
 def test_the_model_s_watchdog_stops_the_bleeders():
@@ -149,9 +160,9 @@ def test_the_model_s_watchdog_stops_the_bleeders():
     assert chip.bleeding == ()
 
 
-def test_the_model_s_far_chip_misses_the_first_frame_after_its_link_has_idled():
+def test_the_model_s_chips_each_miss_a_frame_after_they_have_idled():
     wire = Wire(14)
     wire.send("FF")
     wire.send("FF", 400)
-    both, near = (wire.send("RDCFGA", after_us, 16).split()[::8] for after_us in (400, 6700))
-    assert (both, near) == (["F8", "F8"], ["F8", "FF"])
+    answers = [wire.send("RDCFGA", after_us, 16).split()[::8] for after_us in (400, 6700, 10, 10)]
+    assert answers == [["F8", "F8"], ["FF", "FF"], ["F8", "FF"], ["F8", "F8"]]

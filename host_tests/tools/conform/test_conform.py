@@ -91,6 +91,17 @@ def test_no_row_fails_on_rp2040(options):
 
 
 @pytest.mark.parametrize(
+    "rig", [(), pytest.param(("--target", "rp2040"), marks=[pytest.mark.emulator, pytest.mark.long])], ids=str
+)
+@pytest.mark.parametrize("part", ["FH8254-A", "HM8250A", "HM8256-AAA"])
+@pytest.mark.parametrize("board", ["pico-ltc6811", "pico-bq769x2"])
+def test_behind_a_monitor_chip_every_level_passes_and_only_delays_are_limited(board, part, rig):
+    rows = conform("--part", part, "--board", board, *rig)
+    assert {row["verdict"] for row in rows} == {"pass", "limited", "analog"}
+    assert {row["unit"] for row in rows if row["verdict"] == "limited"} == {"ms"}
+
+
+@pytest.mark.parametrize(
     "options",
     [
         *(("--cells", cells) for cells in (3, 4, 7, 20)),

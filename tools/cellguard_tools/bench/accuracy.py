@@ -11,7 +11,7 @@ from cellguard.settings import Settings
 from cellguard.virtual import VirtualProtector
 from cellguard_tools import boards
 from cellguard_tools.board import calibration
-from cellguard_tools.boards import Board, own_driver
+from cellguard_tools.boards import Board, own_code
 from cellguard_tools.configure import configure
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.models.circuit import Circuit
@@ -53,7 +53,7 @@ class _Rig:
         # Cells that jump opposite ways look like an open tap at first, which costs a monitor chip a scan.
         self._settling_ticks = boards.lags(board).cells_us // TICK_US * (2 if "monitor" in board else 1)
         self._circuit = Circuit(board, settings, seed)
-        with own_driver.importable(board):
+        with own_code.importable(board):
             self._firmware = VirtualProtector(settings, boards.for_firmware(board), noisy=True)
         self._hold([3.7] * self._cells)
         self._run(_START_TICKS if self._firmware.monitor else 0)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cellguard import store
+from cellguard import calibration, store
 from cellguard.options import SettingError
 from cellguard.settings import Settings
 from cellguard_tools import boards, files, filesystem
@@ -81,8 +81,8 @@ def install(
         del contents[store.SETTINGS_FILE]
     elif stored:
         tell(f"replacing the settings {' '.join(settings_words(stored))}")
-    if settings.calibration and settings.calibration["board"] != board["name"]:
-        tell(f"the calibration is of {settings.calibration['board']}, so it is kept but not used")
+    if unused := calibration.why_unused(settings, board):
+        tell(unused)
     digests = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
     stale = [name for name in found["digests"] if name not in contents and name not in _TOP_FILES]
     changed = [name for name in contents if found["digests"].get(name) != digests[name]]

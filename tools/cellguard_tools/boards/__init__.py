@@ -1,8 +1,6 @@
 """The boards: each is a folder with a board.toml, here or wherever a user keeps it."""
 
-import contextlib
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,7 +44,7 @@ def load_for(name: str, settings: Settings) -> Board:
     try:
         settings.check_fits(board)
     except SettingError as error:
-        raise BadInputError(f"{error}; use fewer, or --target host without --board") from None
+        raise BadInputError(f"{error}; change that, or use --target host without --board") from None
     return board
 
 
@@ -92,21 +90,6 @@ def own_file(board: Board, key: str) -> Path | None:
     """The `driver` or `model`, if that is a file beside the board.toml."""
     name = board.get("monitor", {}).get(key, "")
     return Path(board["folder"], name) if name.endswith(".py") else None
-
-
-@contextlib.contextmanager
-def running(path: Path) -> Iterator[None]:
-    """Around a user's own code, whose mistakes are bad input."""
-    try:
-        yield
-    except Exception as error:
-        lines, trace = [], error.__traceback__
-        while trace:
-            lines += [trace.tb_lineno] if trace.tb_frame.f_code.co_filename == str(path) else []
-            trace = trace.tb_next
-        where = f", line {lines[-1]}" if lines else ""
-        problem = f"it has no class {error}" if isinstance(error, KeyError) and not lines else repr(error)
-        raise BadInputError(f"{path}{where}: {problem}") from None
 
 
 def _read(path: Path, name: str) -> Board:

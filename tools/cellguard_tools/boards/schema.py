@@ -182,18 +182,24 @@ def _check_monitor(board: dict[str, Any], cells: int) -> None:
 
     common = ("driver", "model", "bus", "bus_hz", "ntc_pull_up_ohm", "filter_nf", "filter_ohm")
     most_cells = _DRIVERS[driver][1]
+    keys.number("filter_ohm", (20, 100))
     if bus != _DRIVERS[driver][0]:
         raise keys.refusal(f'{driver} needs bus = "{_DRIVERS[driver][0]}"')
     if driver == "ltc6811":
         keys = Keys(monitor, "[monitor]", (*common, "spi_mode", "boost_mv"), {})
         keys.number("bus_hz", (300_000, 1_000_000))
-        keys.number("boost_mv", (0, 55_000))
-        keys.number("filter_nf", (1, 10))  # more would hide an open wire from two conversions
+        if keys.number("boost_mv", (0, 50_000)):
+            keys.number("boost_mv", (23_000, 50_000))  # it must be above five full cells
+        keys.number("filter_nf", (1, 3.3))  # more would hide an open wire from two conversions
     else:
-        keys = Keys(monitor, "[monitor]", (*common, "address", "chip", "crc", "ntc_supply_mv"), {})
+        keys = Keys(
+            monitor, "[monitor]", (*common, "address", "chip", "crc", "ntc_supply_mv", "top_filter_ohm"), {}
+        )
         most_cells = 10 if keys.word("chip", ("auto", "bq76942", "bq76952")) == "bq76942" else 16
         keys.text("chip")
-        _whole(keys, "ntc_supply_mv", (500, 1700))
+        _whole(keys, "ntc_supply_mv", (500, 1600))
+        keys.number("bus_hz", (300_000, 400_000))  # or a pass would take longer than a scan
+        keys.number("top_filter_ohm", (20, 100))
         keys.number("filter_nf", (100, 1000))
         if not isinstance(keys.get("crc"), bool):
             raise keys.refusal("crc takes true or false, without quotes")
@@ -204,13 +210,15 @@ def _check_monitor(board: dict[str, Any], cells: int) -> None:
 def _check_pins(board: dict[str, Any], kind: str) -> None:
     bus = board["monitor"]["bus"] if "monitor" in board else None
     needed = _OUTPUTS + (() if kind == "bare_board" else _MEASURING) + (_BUS_PINS[bus] if bus else _BLEEDERS)
+    if bus and board["monitor"]["driver"] == "bq769x2":  # nothing else wakes it, or frees a stuck bus
+        needed += ("monitor_reset",)
     spare = ("monitor_reset", *itertools.chain(*_BUS_PINS.values())) if bus else ()
     keys = Keys(board["pins"], "[pins]", needed + spare, {})
     users: dict[int, list[str]] = {}
     if kind != "bare_board":
         for table, key in (("adc", "mux_input"), ("sense", "adc_input"), ("vm", "adc_input")):
             users[_FIRST_ADC_GPIO + board[table][key]] = [f"[{table}] {key}"]
-    for name in needed + ("monitor_reset",) * ("monitor_reset" in keys):
+    for name in dict.fromkeys(needed + ("monitor_reset",) * ("monitor_reset" in keys)):
         if name not in keys or (name in ("mux", "bleeders")) != isinstance(keys.get(name), list):
             raise keys.refusal(
                 f"{name} needs {'a list of GPIOs' if name in ('mux', 'bleeders') else 'a GPIO'}"

@@ -18,6 +18,7 @@ from cellguard_tools.cli import (
     parts,
     run,
     runtime,
+    schematic,
     simulate,
 )
 from cellguard_tools.cli.console import tell
@@ -38,6 +39,7 @@ app.command()(conform.conform)
 app.command()(bench.bench)
 app.command()(accuracy.accuracy)
 app.add_typer(runtime.app, name="runtime")
+app.command()(schematic.schematic)
 app.command()(install.build)
 app.command()(install.flash)
 app.command()(emulate.emulate)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from cellguard_tools import boards
+from cellguard_tools.boards import own_code
 from cellguard_tools.cli import console, options
 from cellguard_tools.configure import configure
 from cellguard_tools.errors import BadInputError
@@ -27,7 +28,7 @@ def accuracy(
     circuit = boards.load_for(board, configure("HM8256-AAA", cells))
     if boards.is_bare(circuit):
         raise BadInputError(f"{circuit['name']} has no front end to measure; choose another --board")
-    with console.progress("Measuring") as show_progress:
+    with console.progress("Measuring") as show_progress, own_code.blamed(circuit):
         found = measure(circuit, cells, range(count), show_progress)
     if as_json:
         print(json.dumps({"board": circuit["name"], "cells": cells, "boards": count} | asdict(found)))

@@ -61,7 +61,7 @@ def calibrate(
                 if as_json:
                     print(json.dumps({"waiting_for": "low" if low is None else "high"}))
                 return
-        _print(hello, link.ask("config")["settings"].get("calibration"), as_json)
+        _print(link.ask("config"), as_json)
 
 
 def _take(link: Link, hello: Reply, text: str) -> Point:
@@ -137,14 +137,16 @@ def _save(link: Link, trims: dict[str, list[int]], yes: bool) -> None:
         raise CheckFailedError(f"the calibration is saved, but the board does not protect: {problem}")
 
 
-def _print(hello: Reply, record: Reply | None, as_json: bool) -> None:
+def _print(config: Reply, as_json: bool) -> None:
+    record = config["settings"].get("calibration")
+    if "warning" in config:
+        console.tell(f"cellguard: warning: {config['warning']}")
     if as_json:
         print(json.dumps({"calibration": record}))
     elif not record:
         print("The board has no calibration.")
     else:
-        unused = "" if record["board"] == hello["board"] else f", and not used on {hello['board']}"
-        print(views.plain(f"Calibrated as {record['board']}{unused}:"))
+        print(views.plain(f"Calibrated as {record['board']}:"))
         for number, (gain_ppm, offset_uv) in sorted(record["inputs"].items(), key=lambda item: int(item[0])):
             print(
                 f"  input {int(number):<3} gain {gain_ppm / 1e4:+.3f} %  offset {offset_uv / 1000:+6.1f} mV"

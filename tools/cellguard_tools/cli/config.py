@@ -147,7 +147,10 @@ def _save(port: str | None, words: list[str], yes: bool, as_json: bool, *, afres
             if before["settings"]:
                 console.tell(f"From {_summary(before['settings'])} to {_summary(wanted)}.")
             console.warn_of_fets("Both FETs go off for a moment while the settings are saved.", yes=yes)
-            if problem := link.ask("save", *(words or [f"cells={wanted['cells']}"]), "confirm")["problem"]:
+            saved = link.ask("save", *(words or [f"cells={wanted['cells']}"]), "confirm")
+            if "warning" in saved:
+                console.tell(f"cellguard: warning: {saved['warning']}; see `cellguard calibrate`")
+            if problem := saved["problem"]:
                 raise CheckFailedError(f"the settings are saved, but the board does not protect: {problem}")
     _print(wanted, as_json)
 

@@ -19,9 +19,11 @@ _US, _MS, _SECOND = 1000, 1_000_000, 1_000_000_000
 _DEVICES = {"BQ76942": (0x7694, 10), "BQ76952": (0x7695, 16)}
 _BOOT_NS = 22 * _MS
 _SLOT_NS = 2930 * _US
+_PINS_EVERY_NS = 250 * _MS
 _SLEEP_SCAN_NS = 5 * _SECOND
 _LEAST_SUPPLY_V = 4.7
 _OVER_RANGE_V = 6.06
+_SWITCH_CURRENT_A = 35e-6  # into the top pin, for each bleeder that is on
 _TEST_CURRENT_A = 54e-6
 _WORST_GAIN, _WORST_OFFSET_V, _NOISE_V = 0.0007, 0.0015, 0.0003  # within 5 mV, as at 25 °C
 _WORST_PIN_GAIN, _WORST_DIVIDER = 0.01, 0.001
@@ -69,7 +71,7 @@ class Model(I2cChip):
         self._reset_pin = self._has_register = self._crc_is_next = False
         self._pointer = self._code = self._flips = self._scans = self._seconds = 0
         self._covered = b""  # the bytes that the next CRC is for
-        self._snapshot = b""
+        self.cured_by_a_pulse: set[str] = set()
         self._taken: list[int] = []
         self.shut_down()
 
@@ -81,6 +83,8 @@ class Model(I2cChip):
         for address, value in _DEFAULTS.items():
             self._write_memory(address, value.to_bytes(2, "little").rstrip(b"\0"))
         self.registers = bytearray(0x100)
+        self._set_word(_STATUS, _POR)
+        self._pins_mv: dict[int, float] = {}
         self._timers: dict[str, tuple[float, Callable[[], None]]] = {}
         self._next_ns = math.inf
         self.awake = self._talking = self._sinks = False
@@ -94,8 +98,13 @@ class Model(I2cChip):
 
     def set_reset_pin(self, high: bool) -> None:
         """It drives both RST_SHUT and LD."""
-        if high != self._reset_pin:
-            (self.shut_down if high else self.reset)()
+        if high and not self._reset_pin:  # a short pulse stops the logic, but spares the memory
+            self._timers.clear()
+            self._next_ns, self.awake, self._talking = math.inf, False, False
+            self.faults -= self.cured_by_a_pulse
+            self._stop_bleeding()
+        elif self._reset_pin and not high and sum(self.pins.cells_v) >= _LEAST_SUPPLY_V:
+            self._after("boot", _BOOT_NS, self._boot)
         self._reset_pin = high
 
     def apply(self, pins: Inputs) -> None:
@@ -106,7 +115,6 @@ class Model(I2cChip):
 
     def _boot(self) -> None:
         self.awake = True
-        self._set_word(_STATUS, _POR)
         self._start()
 
     def _start(self) -> None:
@@ -117,6 +125,7 @@ class Model(I2cChip):
         self._scans = self._seconds = 0
         self._after("slot", self._slot_ns(), partial(self._measure, 1))
         self._after("second", _SECOND, self._each_second)
+        self._after("pins", _PINS_EVERY_NS, self._report_pins)
 
     # Time
 
@@ -158,6 +167,8 @@ class Model(I2cChip):
         gain, offset_v = self._errors[at - 1]
         volts = self._cell_pins.cell_v(self._cell_at[at]) if at in self._cell_at else 0
         volts = volts * (1 + gain) + offset_v + self.noise(_NOISE_V)
+        if at == self._inputs and self.random:
+            volts -= _SWITCH_CURRENT_A * len(self.bleeding) * self._monitor["top_filter_ohm"]
         self._report(_CELL_1 + 2 * (at - 1), 1000 * (-_OVER_RANGE_V if volts > _OVER_RANGE_V else volts))
         if at < self._inputs:
             self._after("slot", self._slot_ns(), partial(self._measure, at + 1))
@@ -171,7 +182,7 @@ class Model(I2cChip):
         if self._setting(setting) & 0xCF == 0x83:  # an ADC input with no pull-up
             share = self.ntc_share((self.pins.temp0_c, self.pins.temp1_c, None)[turn]) * self._pin_gains[turn]
             share *= 0.9 if "bad_reference" in self.faults else 1
-            self._report(command, self._monitor["ntc_supply_mv"] * share + 1000 * self.noise(_NOISE_V))
+            self._pins_mv[command] = self._monitor["ntc_supply_mv"] * share + 1000 * self.noise(_NOISE_V)
         self._scans += 1
         if "no_conversions" not in self.faults:
             raised = _ADSCAN | _FULLSCAN * (turn == 2)
@@ -179,6 +190,11 @@ class Model(I2cChip):
         self._disturb_open_pins()
         pause_ns = _SLEEP_SCAN_NS if self._word(_STATUS) & _SLEEP else 0
         self._after("slot", pause_ns + self._slot_ns(), partial(self._measure, 1))
+
+    def _report_pins(self) -> None:
+        self._after("pins", _PINS_EVERY_NS, self._report_pins)
+        for command, millivolts in self._pins_mv.items():
+            self._report(command, millivolts)
 
     def _disturb_open_pins(self) -> None:
         pins, sinks, self._sinks = self._cell_pins, self._sinks, False
@@ -208,7 +224,6 @@ class Model(I2cChip):
             self._has_register = False
         self._covered += bytes([address_byte])
         self._crc_is_next = False
-        self._snapshot = bytes(self.registers)  # so that a word is never half new
         return True
 
     def write(self, byte: int) -> bool:
@@ -236,7 +251,7 @@ class Model(I2cChip):
         if self._crc_is_next:
             self._crc_is_next, covered, self._covered = False, self._covered, b""
             return crc(covered)
-        byte = self._snapshot[self._pointer]
+        byte = self.registers[self._pointer]
         if self._pointer == _ALARMS and "frozen" in self.faults:
             byte |= _ADSCAN
         self._pointer, self._crc_is_next = self._pointer + 1 & 0xFF, self._monitor["crc"]
@@ -259,7 +274,7 @@ class Model(I2cChip):
             self._code = int.from_bytes(data[:2], "little")
             self.registers[0x3E : 0x3E + len(data)] = b"\xff\xff" + data[2:]
             self._after(
-                "subcommand", _SUBCOMMAND_US.get(self._code, 500) * _US, partial(self._obey, len(data) > 2)
+                "subcommand", _SUBCOMMAND_US.get(self._code, 1000) * _US, partial(self._obey, len(data) > 2)
             )
         elif register == 0x60 and len(data) == 2:
             self._take_buffer(*data)

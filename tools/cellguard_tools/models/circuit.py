@@ -1,14 +1,12 @@
 """One board's whole front end: the ADC's inputs, and its monitor chip if it has one."""
 
 import importlib
-import runpy
 from collections.abc import Collection
 from random import Random
 
 from cellguard import adc, monitors
 from cellguard.settings import Settings
-from cellguard_tools import boards
-from cellguard_tools.boards import Board
+from cellguard_tools.boards import Board, own_code
 from cellguard_tools.errors import BadInputError
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.models.buses import Bus
@@ -70,10 +68,7 @@ def _chip(board: Board, settings: Settings, random: Random | None) -> Chip | Non
             f"{board['name']} has no model of its chip, so it can be built and flashed but not simulated; "
             'name one in its board.toml, as in model = "model.py"'
         )
-    if path := boards.own_file(board, "model"):
-        with boards.running(path):
-            chip = runpy.run_path(str(path))["Model"](board, settings, random)
-    else:
+    if (chip := own_code.model(board, settings, random)) is None:
         chip = importlib.import_module(f"{__package__}.{name}").Model(board, settings, random)
     kind = SpiChip if board["monitor"]["bus"] == "spi" else I2cChip
     if not isinstance(chip, kind):

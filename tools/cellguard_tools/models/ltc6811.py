@@ -17,7 +17,7 @@ from cellguard_tools.models.chip import SpiChip
 
 _US, _MS = 1000, 1_000_000
 _INPUTS = 12
-_LEAST_SUPPLY_V = 11
+_LEAST_SUPPLY_V = 8.5  # a real one is out of its specification from 11 V down
 _FULL_SCALE_V = 5.7344
 _CLEARED = 0xFFFF
 _DEFAULT_CONFIG = bytes([0xF8, 0, 0, 0, 0, 0])
@@ -34,10 +34,11 @@ _CONVERSION_US = {
     **{(0, 0): 12807, (1, 0): 1113, (2, 0): 2335, (3, 0): 201317},
     **{(0, 1): 7222, (1, 1): 1288, (2, 1): 3033, (3, 1): 4430},
 }
-_TEST_CURRENT_A = 100e-6
+_TEST_CHARGE_NC = 70 * 0.134  # the least current, for one cell's measurement in the 7 kHz mode
 
 _WORST_GAIN, _WORST_OFFSET_V, _NOISE_V = 0.0002, 0.0003, 0.0001  # within 1.2 mV in all
 _WORST_REFERENCE_V = 0.015
+_GPIO_LOADING = 0.997  # from 33 kΩ with 100 nF
 _WORST_CLOCK = 0.1
 
 
@@ -137,7 +138,7 @@ class _Die:
         """Its supplies have wires of their own, and a tap between two chips has one for each."""
         chain = self._chain
         cells_v = chain.pins.cells_v[self.below : self.below + self._cells]
-        supply_v = max(sum(cells_v), 0 if self.below else chain.board["monitor"]["boost_mv"] / 1000)
+        supply_v = (chain.board["monitor"]["boost_mv"] / 1000 if self._cells <= 5 else 0) or sum(cells_v)
         open_pins = [tap - self.below for tap in chain.pins.open_taps if 0 <= tap - self.below <= self._cells]
         self._pins.connect(cells_v, open_pins, supply_v)
         self._powered = supply_v >= _LEAST_SUPPLY_V
@@ -153,13 +154,13 @@ class _Die:
             self._chain.show_bleeders()
 
     def stir(self) -> bool:
-        """Whether it can take the frame that has begun. Only the far chip is on isoSPI, which idles."""
+        """Whether it can take the frame that has begun."""
         now_ns = self._chain.now_ns
         if not self._powered:
             return False
         if self.asleep:
             self.asleep, self._ready_ns, self._commanded_ns = False, now_ns + _WAKE_NS, now_ns
-        elif self.below and now_ns - self._stirred_ns > _IDLE_NS:
+        elif now_ns - self._stirred_ns > _IDLE_NS:
             self._ready_ns = now_ns + _READY_NS
         self._stirred_ns = now_ns
         return now_ns >= self._ready_ns
@@ -196,7 +197,7 @@ class _Die:
             self._convert(command, self._measure_aux)
         return b""
 
-    def _convert(self, command: int, measure: Callable[[int, float], None]) -> None:
+    def _convert(self, command: int, measure: Callable[[int], None]) -> None:
         """Six measurements, one after another. A new command cuts an old one short."""
         now_ns = self._chain.now_ns
         start_ns = (
@@ -205,28 +206,28 @@ class _Die:
         each_ns = _CONVERSION_US[command >> 7 & 3, self.config[0] & _ADCOPT] * _US * self._slowness / 6
         self._coming.clear()
         if "no_conversions" not in self._chain.faults:
-            self._coming += ((start_ns + (n + 1) * each_ns, partial(measure, n, each_ns)) for n in range(6))
+            self._coming += ((start_ns + (n + 1) * each_ns, partial(measure, n)) for n in range(6))
 
-    def _measure_pair(self, pull: int, index: int, took_ns: float) -> None:
+    def _measure_pair(self, pull: int, index: int) -> None:
         pins = self._pins
-        if pins.floating_v and index == 0:
-            for cell in self.bled():
-                pins.bleed(cell)
-            pin_f = self._chain.board["monitor"]["filter_nf"] * 1e-9
-            for pin in sorted(pins.floating_v, reverse=pull > 0):
-                pins.move(pin, pull * _TEST_CURRENT_A * took_ns * 1e-9 / pin_f)
+        for cell in self.bled() if pins.floating_v and index == 0 else ():
+            pins.bleed(cell)
         for at in (index, index + 6):
+            for pin in (min(at, self._cells), min(at + 1, self._cells)):  # only while they are measured
+                if pin in pins.floating_v:
+                    pins.move(pin, pull * _TEST_CHARGE_NC / self._chain.board["monitor"]["filter_nf"])
             gain, offset_v = self._errors[at]
             volts = pins.cell_v(at + 1) if at < self._cells else 0
             self.cell_codes[at] = self._code(volts * (1 + gain) + offset_v)
 
-    def _measure_aux(self, index: int, took_ns: float) -> None:
+    def _measure_aux(self, index: int) -> None:
         chain = self._chain
         reference_v = self._reference_v * (0.95 if "bad_reference" in chain.faults else 1)
         share = 1.0 if index == 5 else 0.0
         if index < 2 and not self.below:
             share = chain.ntc_share((chain.pins.temp0_c, chain.pins.temp1_c)[index])
             share *= self.config[0] >> 3 + index & 1  # its pull-down
+            share *= _GPIO_LOADING if chain.random else 1
         self.aux_codes[index] = self._code(reference_v * share)
 
     def _code(self, volts: float) -> int:

@@ -6,7 +6,7 @@ from cellguard import engine
 from cellguard.settings import Settings
 from cellguard.virtual import VirtualProtector
 from cellguard_tools import boards
-from cellguard_tools.boards import Board, own_driver
+from cellguard_tools.boards import Board, own_code
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.targets.virtual import Sampled, VirtualTarget
 
@@ -54,7 +54,7 @@ class HostTarget(VirtualTarget):
         **timing: int,
     ) -> None:
         """`timing` goes to `VirtualProtector`."""
-        with own_driver.importable(board):
+        with own_code.importable(board):
             self.protector = _RememberingProtector(
                 settings, boards.for_firmware(board) if board else None, seed is not None, **timing
             )

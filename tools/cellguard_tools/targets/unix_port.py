@@ -15,7 +15,7 @@ from typing import Any
 from cellguard import store
 from cellguard.settings import Settings
 from cellguard_tools import boards, files
-from cellguard_tools.boards import Board, own_driver
+from cellguard_tools.boards import Board, own_code
 from cellguard_tools.errors import UnavailableError
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.targets.virtual import Sampled, VirtualTarget
@@ -58,7 +58,7 @@ class UnixPortTarget(VirtualTarget):
         self._release = weakref.finalize(self, resources.close)
         folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="cellguard-")))
         try:
-            _stage(folder, viper=has_viper(command), more=own_driver.sources(board))
+            _stage(folder, viper=has_viper(command), more=own_code.sources(board, settings))
             self._process = subprocess.Popen(
                 [*command, str(folder / "serve.py")],
                 stdin=subprocess.PIPE,

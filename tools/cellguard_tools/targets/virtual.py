@@ -7,7 +7,7 @@ from cellguard import adc, engine
 from cellguard.monitors import TICK_US
 from cellguard.settings import Settings
 from cellguard_tools import boards, events
-from cellguard_tools.boards import Board
+from cellguard_tools.boards import Board, own_code
 from cellguard_tools.events import Event
 from cellguard_tools.inputs import Inputs
 from cellguard_tools.models import ideal, terminals
@@ -16,7 +16,7 @@ from cellguard_tools.targets.base import Target
 
 Sampled = tuple[list[int] | None, int, bool, bool, bool]
 
-_LONGEST_START_US = 400_000
+_LONGEST_START_US = 600_000
 _RECOVERY_US = 1_000_000  # a chip that is in trouble is given this long to come back
 
 
@@ -34,13 +34,14 @@ class VirtualTarget(Target):
         self.circuit = Circuit(board, settings, seed) if board else None
         self._bleeders_move_taps = board is not None
         self._ticks = board is not None and boards.needs_ticks(board, seed is not None)
-        self._lags = boards.lags(board)
+        self._board, self._lags = board, boards.lags(board)
         self._clock_us = self._next_tick_us = self._stirred_us = 0  # the protector's clock
         self._words = engine.CO_OFF | engine.DO_OFF, 0
         self._measured = self._in_doubt = self._timing = False
         self.apply(inputs)
         if self._ticks:
-            self._warm_up()
+            with own_code.blamed(board):
+                self._warm_up()
         self.advance(0)
 
     def _drive(self, pins: Inputs) -> None:
@@ -52,7 +53,8 @@ class VirtualTarget(Target):
 
     def _run(self, until_us: int) -> Event | None:
         if self._ticks:
-            return self._run_in_ticks(until_us)
+            with own_code.blamed(self._board):
+                return self._run_in_ticks(until_us)
         change = self._run_protector(until_us)
         return None if change is None else events.decode(*change, self._settings.behaviour.effects)
 
