@@ -10,47 +10,50 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 DEMO := $(BIN)/cellguard simulate docs/examples/power-tool.toml
 
 .DEFAULT_GOAL := demo
-.PHONY: demo schematics test test-fast test-slow test-long flash lint types bench clean
+.PHONY: help demo schematics test test-fast test-slow test-long flash lint types bench clean
 
-demo: $(TOOLS)
+help: ## List these goals
+	@awk -F ':.*## ' '/^[a-z].*## / { printf "  %-14s %s\n", $$1, $$2 }' Makefile
+
+demo: $(TOOLS) ## Simulate a stalling power tool and plot it; TARGET=rp2040 uses the emulator
 	$(DEMO) --target $(TARGET) --plot demo.png
 	@echo "The plot is in demo.png."
 
-docs/demo.png: $(TOOLS) docs/examples/power-tool.toml tools/cellguard_tools/plot.py
+docs/demo.png: $(TOOLS) docs/examples/power-tool.toml tools/cellguard_tools/plot.py ## Redraw the README's picture
 	$(DEMO) --plot $@
 
-schematics: $(TOOLS)
+schematics: $(TOOLS) ## Redraw each board's schematic and parts list
 	for board in pico-adc pico-ltc6811 pico-bq769x2; do \
 		$(BIN)/cellguard schematic --board $$board --out boards/$$board || exit; done
 
-test: $(DEV)
+test: $(DEV) ## Run all but the slow tests
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
-test-fast: $(DEV)
+test-fast: $(DEV) ## Run all but those on the emulator
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 -m "not emulator"
 
-test-slow: $(DEV)
+test-slow: $(DEV) ## Run those that take minutes
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal -m slow
 
-test-long: $(DEV)
+test-long: $(DEV) ## Run everything, with more seeds and all variants; takes hours
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal --long
 
-lint: $(DEV)
+lint: $(DEV) ## Check all code with ruff
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-types: $(DEV) $(STUBS)
+types: $(DEV) $(STUBS) ## Check the tools and the firmware with mypy
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
 
-flash: $(TOOLS)
+flash: $(TOOLS) ## Install on a Pico; takes BOARD=, PART=, PORT= and VIA=
 	$(BIN)/cellguard flash $(if $(BOARD),--board $(BOARD)) $(if $(PART),--part $(PART)) \
 		$(if $(PORT),--port $(PORT)) $(if $(VIA),--via $(VIA))
 
-bench: $(TOOLS)
+bench: $(TOOLS) ## Measure the firmware on the emulated RP2040
 	$(BIN)/cellguard bench
 
-clean:
+clean: ## Remove .venv and the caches
 	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache dist
 
 $(TOOLS): pyproject.toml $(PINS)

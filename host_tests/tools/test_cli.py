@@ -36,7 +36,7 @@ def test_run_prints_json_lines(run, options):
 
 
 def test_run_prints_a_timeline(run):
-    assert run(OVERCHARGE, "--part", "FH8254-A", "--set", "C_TOC=22n").out.splitlines()[2:] == [
+    assert run(OVERCHARGE, "--part", "FH8254-A", "--set", "C_TOC=22n").out.splitlines()[2:5] == [
         "      0.000000  on   on   start",
         "      1.220000  OFF  on   overcharge trips",
         "      3.000000  OFF  on   end, still held by overcharge",

@@ -57,6 +57,8 @@ def test_an_installed_copy_works_from_any_folder(tmp_path, source):
     demo = ROOT / "docs" / "examples" / "demo.csv"
     timeline = python(site / "bin" / "cellguard", "run", demo, "--part", "FH8254-A", "--board", "pico-adc")
     assert "short_circuit trips" in timeline
+    scenario = ROOT / "docs" / "examples" / "power-tool.toml"
+    assert " trips" in python(site / "bin" / "cellguard", "simulate", scenario, "--board", "pico-ltc6811")
     python(site / "bin" / "cellguard", "build", "--out", "out", "--part", "HM8250A", "--board", "pico-bare")
     assert (tmp_path / "out" / "fs" / "cellguard" / "rp2040" / "bare_board.mpy").is_file()
     python(site / "bin" / "cellguard", "conform", "--part", "HM8250A", "--report", "report.html")

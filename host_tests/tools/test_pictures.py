@@ -119,7 +119,9 @@ def test_the_curves_and_bars_are_where_the_run_has_them():
         Event(hour_us, True, False, ("short_circuit",)),
         Event(hour_us + 300, True, True),
     ]
-    cells, current, vm, temperature, outputs = plot.draw(Trace("", configure("FH8254-A"), rows, events)).axes
+    cells, current, vm, temperature, outputs = plot.draw(
+        Trace("", configure("FH8254-A"), rows, events, rows[-1].t_us)
+    ).axes
     assert [line.get_ydata()[0] for line in cells.lines[:4]] == [3.5, 3.6, 3.7, 3.8]
     assert [max(axes.lines[0].get_ydata()) for axes in (current, vm, temperature)] == pytest.approx(
         [140, 14.6, 30]

@@ -1,6 +1,6 @@
 """Plays timed inputs into a target."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 
 from cellguard_tools import events
 from cellguard_tools.events import Event
@@ -9,7 +9,13 @@ from cellguard_tools.targets import Target
 
 
 def play(
-    target: Target, rows: Sequence[Row], on_progress: Callable[[int], None] = lambda t_us: None
+    target: Target,
+    rows: Iterable[Row],
+    on_progress: Callable[[int], None] = lambda t_us: None,
+    end_us: int | None = None,
 ) -> Iterator[Event]:
     """The state at time zero, then every change. `target` has just started with the first row."""
-    return events.changes(target.play(rows, on_progress))
+    if end_us is None:
+        rows = list(rows)
+        end_us = rows[-1].t_us
+    return events.changes(target.play(rows, end_us, on_progress))

@@ -1,6 +1,7 @@
 """A run as one picture: cells, current, VM, temperature and the outputs on one time axis."""
 
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -11,6 +12,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter
 
 from cellguard.conditions import SENSE, TEMP0, TEMP1
@@ -24,6 +26,7 @@ _TEXT_LINE_IN = 0.13
 _PIXELS = 1000  # about as many as the time axis has
 _TIME_UNITS = (("h", 3600e6), ("min", 60e6), ("s", 1e6), ("ms", 1e3), ("µs", 1))
 _CELL_LEVELS = ("ov_mv", "ov_release_mv", "balance_mv", "uv_release_mv", "uv_mv")
+_CJK_FONTS = re.compile("Noto Sans CJK|Source Han Sans|WenQuanYi|Microsoft YaHei|PingFang|Hiragino Sans GB")
 _MOST_NOTES = 16
 _MOST_BLEED_LANES = 6
 _INK, _GREY, _ON, _OFF, _STATE = "#1f4e79", "#707070", "#2e8b57", "#c62828", "#d98c00"
@@ -41,10 +44,16 @@ _Lane = tuple[str, str, Callable[[Event], bool]]
 
 
 def write(trace: Trace, path: Path) -> None:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with matplotlib.rc_context(_STYLE | {"font.family": _fonts()}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in a script that the font lacks
         kind = path.suffix[1:].lower()
         draw(trace).savefig(path, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None)
+
+
+def _fonts() -> list[str]:
+    """With any installed font for Chinese, in which a file's name or a note may well be."""
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *sorted(name for name in installed if _CJK_FONTS.match(name))[:1], "sans-serif"]
 
 
 def draw(trace: Trace) -> Figure:

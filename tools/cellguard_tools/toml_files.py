@@ -16,7 +16,8 @@ Span = tuple[float, float]
 
 def load(path: Path, known_format: int) -> dict[str, Any]:
     document = _parse(text_files.read(path, "TOML"))
-    if type(version := document.get("format", known_format)) is not int:
+    version = next((value for key, value in document.items() if key.lower() == "format"), known_format)
+    if type(version) is not int:
         raise BadInputError(f"format is {_quoted(version)}; write format = {known_format}, without quotes")
     if version != known_format:
         raise BadInputError(
@@ -86,7 +87,7 @@ class Keys:
         value = self.get(key, default)
         if not isinstance(value, str):
             raise self.refusal(f"{key} must be text in quotes, not {_quoted(value)}")
-        return "".join(char if char.isprintable() else " " for char in value).strip()
+        return text_files.plain(value).strip()
 
     def word(self, key: str, words: Sequence[str]) -> str:
         """The first is the default."""

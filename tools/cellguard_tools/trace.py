@@ -1,7 +1,7 @@
 """A finished run, kept for a plot or a waveform."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,21 +23,18 @@ class Note(NamedTuple):
 class Trace:
     title: str
     settings: Settings
-    rows: Sequence[Row]
-    """The inputs, from time zero to the end."""
-    events: Sequence[Event]
+    rows: Iterable[Row]
+    """The inputs, from time zero to the end. These and the events can be gone through again and again."""
+    events: Iterable[Event]
+    end_us: int
     notes: Sequence[Note] = ()
-
-    @property
-    def end_us(self) -> int:
-        return self.rows[-1].t_us
 
     def pins(self) -> Iterator[Row]:
         """The inputs with VM and CHSE resolved, which also move when a FET does."""
-        inputs, outputs = self.rows[0].inputs, self.events[0]
+        inputs, outputs = next(iter(self.rows)).inputs, next(iter(self.events))
         slave = "bali" in self.settings.pins
         before = None
-        both: list[Sequence[Row | Event]] = [self.rows, self.events]
+        both: list[Iterable[Row | Event]] = [self.rows, self.events]
         for change in heapq.merge(*both, key=lambda change: change.t_us):
             if isinstance(change, Row):
                 inputs = change.inputs
@@ -55,7 +52,7 @@ class Trace:
     def spans_us(self, holds: Callable[[Event], bool], *, bridging_us: float = 0) -> list[tuple[int, int]]:
         """When `holds` was true, with gaps of up to `bridging_us` filled in."""
         spans: list[tuple[int, int]] = []
-        for event, end_us in zip(self.events, [*(e.t_us for e in self.events[1:]), self.end_us], strict=True):
+        for event, end_us in zip(self.events, [*(e.t_us for e in self.events), self.end_us][1:], strict=True):
             if holds(event):
                 joined = spans and event.t_us - spans[-1][1] <= bridging_us
                 spans.append((spans.pop()[0] if joined else event.t_us, end_us))

@@ -21,7 +21,7 @@ def write(trace: Trace, path: Path) -> None:
     changes = heapq.merge(
         ((event.t_us, _outputs(trace, event)) for event in trace.events), _inputs(trace), key=lambda c: c[0]
     )
-    first = _outputs(trace, trace.events[0]) | next(_inputs(trace))[1]
+    first = _outputs(trace, next(iter(trace.events))) | next(_inputs(trace))[1]
     with path.open("w", encoding="ascii") as file:
         # No date, so that the same run gives the same file.
         writer = VCDWriter(file, timescale="1 us", date="", version="Cellguard")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from rich.console import Group
 from rich.text import Text
 
+from cellguard_tools import text_files
 from cellguard_tools.board.link import Reply
 
 _BAR_MV = (2000, 4500)
@@ -13,7 +14,7 @@ _BAR_WIDTH = 30
 
 def plain(text: object) -> str:
     """Nothing that a board says may act on the terminal."""
-    return "".join(char if char.isprintable() else " " for char in str(text))
+    return text_files.plain(str(text))
 
 
 def identity(hello: Reply) -> str:

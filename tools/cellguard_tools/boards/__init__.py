@@ -1,6 +1,7 @@
 """The boards: each is a folder with a board.toml, here or wherever a user keeps it."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,7 +59,9 @@ def load(name: str) -> Board:
             f"unknown board '{name}'; choose from {', '.join(names())}, or give a folder that has a {_FILE}"
         )
     folder = path.resolve().parent
-    own_name = folder.name if path.name == _FILE else path.stem
+    own_name = re.sub(r"[^\w.+ -]", "_", folder.name if path.name == _FILE else path.stem)[
+        :40
+    ]  # it goes everywhere
     # A flashed board is known by its name, so a changed copy must not pass for the original.
     taken = own_name.lower() in names() and (folder, path.name) != (files.BOARDS.resolve() / own_name, _FILE)
     return _read(path, f"own-{own_name}" if taken else own_name)

@@ -11,7 +11,7 @@ import typer
 
 from cellguard import engine
 from cellguard.settings import Settings
-from cellguard_tools import boards, runtime, stimulus
+from cellguard_tools import boards, runtime
 from cellguard_tools.cli import console, options
 from cellguard_tools.configure import configure, healthy_cell_v
 from cellguard_tools.errors import BadInputError, UnavailableError
@@ -98,13 +98,18 @@ def emulate(
 
 def _rows(settings: Settings, inputs: list[str], file: Path | None, cell_v: float) -> list[Row]:
     """With every cell that any part could watch, since the board may be given another."""
+    from cellguard_tools import stimulus
+
     if inputs and file:
         raise BadInputError("--input and --stimulus cannot be given together; put the inputs in the file")
     if not file:
         return [
             Row(0, stimulus.with_fields(Inputs((cell_v,) * engine.MAX_CELLS), inputs, settings.shunt_mohm))
         ]
+    recording = stimulus.read(file, stimulus.Wishes(shunt_mohm=settings.shunt_mohm))
+    for text in recording.notes + recording.warnings:
+        console.tell(f"cellguard: {file}: {text}")
     return [
         Row(t_us, each.changed(cells_v=(each.cells_v + (0.0,) * engine.MAX_CELLS)[: engine.MAX_CELLS]))
-        for t_us, each in stimulus.read(file, cells=engine.MAX_CELLS, shunt_mohm=settings.shunt_mohm).rows
+        for t_us, each in recording.rows(engine.MAX_CELLS, settings.shunt_mohm)
     ]

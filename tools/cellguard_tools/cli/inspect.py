@@ -4,6 +4,7 @@ import contextlib
 import csv
 import json
 import math
+import re
 import sys
 import time
 from collections import Counter
@@ -98,10 +99,12 @@ def _recorder(path: Path | None, hello: Reply, stored: Reply | None) -> Iterator
     try:
         with path.open("x", encoding="utf-8", newline="", buffering=1) as file:
             changes = "".join(f" --set {key}={value}" for key, value in sorted(stored["set"].items()))
-            file.write(f"# {views.identity(hello)}\n")
-            file.write(
-                views.plain(f"# Replay it with: cellguard run FILE --part {stored['part']}{changes}") + "\n"
-            )
+            for line in (
+                views.identity(hello),
+                f"Replay it with: cellguard run FILE --part {stored['part']}{changes}",
+            ):
+                # A spreadsheet would take what follows a separator for a formula.
+                file.write("# " + re.sub(r'([,;]\s*"?)([=+@-])', r"\1'\2", views.plain(line)) + "\n")
             writer = csv.writer(file, lineterminator="\n")
             yield record
     except FileExistsError:

@@ -49,7 +49,7 @@ def simulate(
             rows.append(row)
             show_progress(row.t_us / end_us)
 
-        events = pictures.keeping(loop.simulate(scenario, rig, on_pins))
+        events = pictures.keeping(loop.simulate(scenario, rig, on_pins), end_us)
         if as_json:
             console.print_lines(report.json_lines(events, all_pins=all_pins))
         else:

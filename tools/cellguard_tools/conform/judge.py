@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from cellguard.options import Choice
 from cellguard.settings import Settings
-from cellguard_tools import boards
+from cellguard_tools import boards, text_files
 from cellguard_tools.conform.fixture import Fixture, Moment, NoResponseError
 from cellguard_tools.conform.rows import UNIT_SIZES, Order, Recording, Row, tidy
 from cellguard_tools.conform.sheets import sheet_for
@@ -107,5 +107,5 @@ def _judge(row: Row, fixture: Fixture, declared: dict[str, Any] | None) -> Resul
     if row.limits.excess(measured) <= 1:
         return Result(row, "pass", measured, uncertainty, row.note)
     if declared and all(declared["min"] <= value <= declared["max"] for value in values):
-        return Result(row, "limited", measured, uncertainty, declared["reason"])
+        return Result(row, "limited", measured, uncertainty, text_files.plain(declared["reason"]))
     return Result(row, "fail", measured, uncertainty, f"from {worst.where}")

@@ -9,9 +9,9 @@ BODY_DIODE_V = 0.7
 CHARGER_EXCESS_V = 2.0  # how far a blocked charger's voltage is above the pack's
 
 # HM8256: what a master takes for a load and for a charger, and how a slave reads its CHSE.
-_LOAD_V = 0.45
-_CHARGER_V = -0.05
-_CHSE_HIGH_BELOW_VDD_V = 2.35  # (R) midway between V_CHSEH-S and V_CHSEL-S
+LOAD_V = 0.45
+CHARGER_V = -0.05
+CHSE_HIGH_BELOW_VDD_V = 2.35  # (R) midway between V_CHSEH-S and V_CHSEL-S
 
 
 def resolve(inputs: Inputs, outputs: Event, *, slave: bool = False) -> Inputs:
@@ -21,8 +21,8 @@ def resolve(inputs: Inputs, outputs: Event, *, slave: bool = False) -> Inputs:
     vm_v = _vm_v(inputs, outputs) if inputs.vm_v is None else inputs.vm_v
     chse_v, bali = vm_v, inputs.bali
     if slave:
-        chse_v = 0.0 if vm_v > _LOAD_V else sum(inputs.cells_v)
-        bali = not (outputs.co and vm_v < _CHARGER_V) if bali is None else bali
+        chse_v = 0.0 if vm_v > LOAD_V else sum(inputs.cells_v)
+        bali = not (outputs.co and vm_v < CHARGER_V) if bali is None else bali
     return replace(inputs, vm_v=vm_v, chse_v=chse_v if inputs.chse_v is None else inputs.chse_v, bali=bali)
 
 
@@ -34,7 +34,7 @@ def logic_levels(pins: Inputs) -> dict[str, bool]:
         "ctld": bool(pins.ctld),
         "doin": bool(pins.doin),
         "bali": bool(pins.bali),
-        "chse_level": pins.chse_v > sum(pins.cells_v) - _CHSE_HIGH_BELOW_VDD_V,
+        "chse_level": pins.chse_v > sum(pins.cells_v) - CHSE_HIGH_BELOW_VDD_V,
     }
 
 

@@ -1,5 +1,11 @@
-"""Stimulus files: CSV tables of timed inputs. docs/stimulus.md has the format."""
+"""Stimulus files and real logs: tables of timed inputs. docs/stimulus.md and docs/logs.md have the formats.
 
-from cellguard_tools.stimulus.reader import Stimulus, read, with_fields
+source -> table (with names and layout) -> gather (with fields and clock) -> reader -> recording
+"""
 
-__all__ = ["Stimulus", "read", "with_fields"]
+from cellguard_tools.stimulus.layout import with_fields
+from cellguard_tools.stimulus.reader import read
+from cellguard_tools.stimulus.recording import Recording
+from cellguard_tools.stimulus.wishes import Wishes
+
+__all__ = ["Recording", "Wishes", "read", "with_fields"]

@@ -75,6 +75,11 @@ class Rig:
         """Whether time costs nothing."""
         return self.target in ("host", "micropython")
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the engine reads the inputs just as they are given."""
+        return self.virtual and self.board_name is None and not self.gain_error_percent
+
     def board(self, settings: Settings) -> boards.Board | None:
         return None if self.board_name is None else boards.load_for(self.board_name, settings)
 

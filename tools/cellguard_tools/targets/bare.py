@@ -1,8 +1,9 @@
 """The target `serial`: a `pico-bare` board plays the inputs into its own tick and guard."""
 
 import contextlib
+import itertools
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -57,14 +58,14 @@ class BareTarget(Target):
             with contextlib.suppress(CellguardError), self._link:
                 self._link.ask("end")
 
-    def play(self, rows: Sequence[Row], on_progress: Callable[[int], None]) -> Iterator[Event]:
+    def play(self, rows: Iterable[Row], end_us: int, on_progress: Callable[[int], None]) -> Iterator[Event]:
         """Keep the board's queue full, so that it plays without a pause where the link is fast enough."""
         yield self._outputs
-        end_us, coming = rows[-1].t_us, deque(rows[1:])
+        coming = itertools.islice(rows, 1, None)
         started = False
         while self._board_us < end_us or self._more:
-            while coming and len(self._unsent) < stimulus.CAPACITY:
-                self._now_us, inputs = coming.popleft()
+            while len(self._unsent) < stimulus.CAPACITY and (row := next(coming, None)):
+                self._now_us, inputs = row
                 self.apply(inputs)
             started = started or not self._fits()
             self._exchange(end_us + self._tick_us - 1 if started else 0, stop=False)

@@ -1,8 +1,9 @@
 """The interface of every target: apply inputs, let time pass, read outputs."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -83,11 +84,11 @@ class Target(ABC):
             self.apply(self._inputs)
         return event
 
-    def play(self, rows: Sequence[Row], on_progress: Callable[[int], None]) -> Iterator[Event]:
+    def play(self, rows: Iterable[Row], end_us: int, on_progress: Callable[[int], None]) -> Iterator[Event]:
         """For a target that has just started with the first row. A state may come more than once."""
         yield self._outputs
-        slice_us = max(rows[-1].t_us // _PROGRESS_STEPS, 10_000)
-        for row in rows[1:]:
+        slice_us = max(end_us // _PROGRESS_STEPS, 10_000)
+        for row in itertools.islice(rows, 1, None):
             while self._now_us < row.t_us:  # so a row that the next replaces at once has no effect
                 yield from self.advance(min(row.t_us - self._now_us, slice_us))
                 on_progress(self._now_us)

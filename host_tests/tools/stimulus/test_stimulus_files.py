@@ -1,19 +1,9 @@
 import pytest
 
-from cellguard_tools import BadInputError, Inputs, stimulus
+from cellguard_tools import BadInputError, Inputs
 
 PLAIN = "time_s,cell1_v,cell2_v,current_a,temp_c\n0,3.5,3.6,0,25\n1.5,3.5,4.4,-2.5,25\n"
 PLAIN_ROWS = [(0, Inputs((3.5, 3.6))), (1_500_000, Inputs((3.5, 4.4), sense_mv=-12.5))]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "pack.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return stimulus.read(path, **{"cells": 4, "shunt_mohm": 5} | options)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -54,8 +44,15 @@ def test_current_passes_through_the_shunt(read):
     assert read("time_s,cell_v,current_a\n0,3.5,30\n", shunt_mohm=0.5).rows[0].inputs.sense_mv == 15
 
 
+def test_beside_a_stimulus_s_own_columns_a_log_s_are_notes(read):
+    read_as = read("time_s,elapsed_s,cell_v,Voltage,current_a,Amps,temp_c,Temp 2\n0,9,3.5,14,1,7,20,90\n")
+    assert read_as.rows == [(0, Inputs((3.5,) * 4, 5, temp0_c=20, temp1_c=20))]
+
+
 def test_unknown_columns_are_reported(read):
-    assert read("time_s,cell_v,sens_mv,cell1_note\n0,3.5,1,x\n").ignored_columns == ["sens_mv", "cell1_note"]
+    assert read("time_s,cell_v,sens_mv,cell1_note\n0,3.5,1,x\n").warnings == [
+        "ignoring unknown columns: sens_mv, cell1_note"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -65,27 +62,33 @@ def test_unknown_columns_are_reported(read):
         (b"PK\x03\x04\x00\x00", "not a text file"),
         ("0,3.5\n1,3.6\n", "no header"),
         ("time_s,cell_v\n", "no rows"),
-        ("time,cell_v\n0,3.5\n", "line 1: column time needs a known unit in its name: time_s or time_ms"),
-        ("time_s,cell1,cell2\n0,3.5,3.5\n", "column cell1 needs a known unit"),
-        ("time_s,cell_v,temp_f\n0,3.5,77\n", "column temp_f needs a known unit in its name: temp_c"),
         ("time_s,sense_mv\n0,0\n", "no cell columns"),
         ("time_s,cell1_v,cell3_v\n0,3.5,3.5\n", r"without a gap, but are \[1, 3\]"),
-        ("time_s,cell1_v,cell1_mv\n0,3.5,3500\n", "cell1_v and cell1_mv are the same input"),
-        ("time_s,cell_v,sense_mv,current_a\n0,3.5,0,0\n", "sense_mv and current_a overlap"),
-        ("time_s,cell_v\n0,\n", "line 2: the first row needs a value under cell_v"),
-        ("time_s,cell_v\n0,3.5\n\n2,3.5\n1,3.5\n", "line 5: the time goes back"),
+        (
+            "time_s,cell1_v,cell1_mv\n0,3.5,3500\n",
+            "'cell1_v' and 'cell1_mv' could each be the voltage of cell 1",
+        ),
+        (
+            "time_s,cell_v,sense_mv,current_a\n0,3.5,0,0\n",
+            "'sense_mv' and 'current_a' could each be the current",
+        ),
+        ("time_s,cell_v\n0,\n", "the first row needs a value under 'cell_v'"),
+        ("time_s,cell_v\n0,3.5\n\n2,3.5\n1,3.5\n1.5,3.5\n", "line 5: the time goes back"),
         ("time_s,cell_v\n0,3.5\n1e300,3.5\n", "line 3: the time is over ten years"),
-        ("time_s,cell_v\n0,3.5\n1,abc\n", "line 3: 'abc' under cell_v is not a number"),
-        ("time_s,cell_v\n0,3.5\n#DIV/0!,4.4\n", "line 3: '#DIV/0!' under time_s is not a number"),
+        ("time_s,cell_v\n0,3.5\n1,abc\n", "line 3: 'abc' under 'cell_v' is not a number"),
+        ("time_s,cell_v\n0,3.5\n#DIV/0!,4.4\n", "line 3: '#DIV/0!' under 'time_s' is not a number"),
         ("time_s,cell_v,current_a,temp_c\n0,3.5,90\n", "line 2: there are 3 fields under a header of 4"),
         ("time_s,cell_mv\n0,3.5\n", "no cell ever reaches 10 mV"),
         ("time_s,cell_v,cell3_v\n0,3.5,4\n", "cannot be mixed with numbered cells"),
-        ("time_s,cell_v\n0,inf\n", "'inf' under cell_v is not a number"),
-        ("time_s,cell_v\n0,3500\n", "line 2: cell1_v is 3500, outside -5 to 10; check its unit"),
+        ("time_s,cell_v\n0,inf\n", "'inf' under 'cell_v' is not a number"),
+        (
+            "time_s,cell_v\n0,3500\n",
+            "line 2: 'cell_v' gives 3500 V a cell, outside -5 to 10; .* --map cell_mv=cell_v",
+        ),
         ("time_s,cell_v\n0,3,5\n", "line 2: there are 3 fields under a header of 2"),
-        ("time_ms;cell_mv\n0;3,500\n1,000;3,600\n", "line 2: '3,500' could be 3.500 or 3500"),
+        ("time_ms;cell_mv\n0;3,500\n1,000;3,600\n", "line 3: '1,000' could be 1.000 or 1000"),
         ('time_s,cell_v\n0,"3.5\n', "not valid CSV"),
-        ("time_s,cell_v,open_wire\n0,3.5,5\n", "no tap 5"),
+        ("time_s,cell_v,open_wire\n0,3.5,25\n", "line 2: there is no tap 25"),
         ("time_s,cell_v,open_wire\n0,3.5,1.5\n", "not a tap's number"),
         ("time_s,cell_v,ctlc\n0,3.5,2\n", "not 1 or 0"),
     ],

@@ -1,0 +1,137 @@
+"""What a column's title means. Letter case, spaces and punctuation do not matter."""
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass
+
+LEVELS = ("ctlc", "ctld", "doin", "bali")
+
+
+def _units(**spellings: tuple[float, str]) -> dict[str, tuple[str, float]]:
+    return {
+        word: (unit, size) for unit, (size, words) in spellings.items() for word in [unit, *words.split()]
+    }
+
+
+# Each spelling's unit, and that unit's size in seconds, volts or amperes.
+_SECONDS = _units(
+    s=(1, "sec secs second seconds 秒"),
+    ms=(1e-3, "msec millis millisecond milliseconds"),
+    us=(1e-6, "usec micros microsecond microseconds"),
+    min=(60, "mins minute minutes"),
+    h=(3600, "hr hrs hour hours"),
+    d=(86_400, "day days"),
+)
+_VOLTS = _units(v=(1, "volt volts vdc"), mv=(1e-3, "millivolt millivolts"), uv=(1e-6, "microvolt microvolts"))
+_AMPERES = _units(
+    a=(1, "amp amps ampere amperes"), ma=(1e-3, "milliamp milliamps milliampere"), ua=(1e-6, "")
+)
+_DEGREES = _units(c=(1, "degc celsius degreec degreesc"), f=(5 / 9, "degf fahrenheit"), k=(1, "kelvin"))
+UNITS = {
+    "time": _SECONDS,
+    "current": _AMPERES,
+    "temp": _DEGREES,
+    **dict.fromkeys(("cell", "cells", "pack", "sense", "vm", "chse"), _VOLTS),
+}
+
+# Among columns for the same input, the lowest rank is taken.
+ELAPSED, CALENDAR, DATE = range(3)
+_OF = "(?:battery|batt|bat|terminal|measured|actual|实际|电池)"
+_VOLTAGE = "(?:voltages?|volts?|spannung|tension|电压|v|u)"
+_CELL = "(?:cells?|zelle|单体电池|单体|电芯|单节)"
+_PACK = "(?:pack|total|stack|module|总)"
+_TEMP = "(?:temperatures?|temperatur|temp|ntc|thermistor|温度)"
+_SENSOR = f"(?:{_OF}|{_CELL}|pack|module|surface|aux|ext|external|sensor|probe|max|min|avg|辅助)"
+_NUMBER = r"(?P<number>\d{1,3})"
+_TITLES = [
+    (quantity, rank, re.compile(pattern))
+    for quantity, rank, pattern in (
+        ("time", ELAPSED, "(?:test|total|elapsed|run|relative|rel|log|up|prog|program)time|time|t|elapsed"),
+        ("time", ELAPSED, "timeelapsed|zeit|testzeit|temps|tiempo|(?:测试|总|累计|相对|运行)?时间"),
+        ("time", CALENDAR, "(?:date(?:and)?|real|dpt|unix|epoch|abs|absolute|system|local|utc)time"),
+        (
+            "time",
+            CALENDAR,
+            "(?:unix)?timestamp(?:utc)?|timeutc|epoch|uhrzeit|zeitstempel|(?:绝对|日期|系统)时间",
+        ),
+        ("time", DATE, "date|datum|日期"),
+        ("cell", 0, f"{_OF}?{_CELL}(?:{_VOLTAGE}|voltage[a-z])?{_NUMBER}{_VOLTAGE}?"),
+        ("cell", 0, f"{_VOLTAGE}{_CELL}{_NUMBER}"),
+        ("cell", 1, f"(?:aux|{_OF})?{_VOLTAGE}(?:c|ch|{_OF})?{_NUMBER}"),
+        ("cell", 1, f"(?:c|{_OF}){_NUMBER}{_VOLTAGE}?"),
+        ("cell", 2, f"{_CELL}{_VOLTAGE}|{_VOLTAGE}cell|ecell|ewe"),
+        ("cell", 3, f"{_OF}?{_VOLTAGE}{_OF}?"),
+        ("cell", 4, f"{_OF}?{_PACK}{_VOLTAGE}|{_VOLTAGE}{_PACK}"),
+        ("current", 0, f"(?:{_OF}|{_PACK}|cell)?(?:current|curr|amps|strom|courant|电流|i)(?:{_OF}|pack)?"),
+        ("temp", 0, rf"{_SENSOR}{{0,2}}\d*{_TEMP}{_SENSOR}?(?:[a-z]?{_NUMBER})?"),
+        ("temp", 0, rf"(?:{_SENSOR}\d*)?(?:t|tc|ts){_NUMBER}|t{_SENSOR}\d*"),
+        ("temp", 1, f"(?:ambient|chamber|environment|环境){_TEMP}|(?:{_TEMP}|t)(?:ambient|amb)"),
+        ("sense", 0, "sense"),
+        ("vm", 0, "vm"),
+        ("chse", 0, "chse"),
+    )
+]
+# These mean something only with a unit.
+_BEFORE_A_UNIT = [
+    (quantity, rank, re.compile(pattern))
+    for quantity, rank, pattern in (
+        ("time", ELAPSED, "test|"),
+        ("cell", 2, _CELL),
+        ("cell", 3, f"{_OF}?"),
+        ("cell", 4, _PACK),
+        ("current", 0, f"{_OF}?|{_PACK}"),
+        ("temp", 0, rf"t|{_SENSOR}\d*"),
+    )
+]
+_OWN = re.compile(r"time|cell\d*|sense|current|vm|chse|temp[01]?")
+_CLOCK_FORMAT = re.compile(r"(?i)[(\[/]\s*[ydhm][ydhms/. -]{0,14}:[hmsinf:. ]{1,16}[)\]]?\s*$")
+_LONGEST_TITLE = 80
+
+
+@dataclass(frozen=True)
+class Meaning:
+    quantity: str
+    unit: str = ""
+    number: int | None = None
+    rank: int = 0
+    own: bool = False
+    """Whether it is a stimulus file's name for the input."""
+
+
+def _words(title: str) -> list[str]:
+    text = unicodedata.normalize("NFKD", title.replace("º", "°")).lower().replace("μ", "u")
+    text = "".join(char for char in text if not unicodedata.combining(char))
+    return re.findall(r"[a-z]+|[0-9]+|[^\W\da-z_]+|%", text)
+
+
+def unit_in(text: str, quantity: str) -> str | None:
+    """For a row of units, or one after a number. It is empty for a clock's format, and None if unknown."""
+    if _CLOCK_FORMAT.fullmatch("(" + text.strip(" ([")) or not (word := "".join(_words(text))):
+        return ""
+    return UNITS.get(quantity, {}).get(word, (None,))[0]
+
+
+@functools.lru_cache(maxsize=4096)
+def meaning(title: str) -> Meaning | None:
+    if len(title) > _LONGEST_TITLE or title.strip() == "T":
+        return None
+    words = _words(_CLOCK_FORMAT.sub("", title))
+    whole = "".join(words)
+    if whole in LEVELS or whole == "openwire":
+        return Meaning(whole, own=True)
+    splits = [("".join(words[:-count]), "".join(words[-count:])) for count in (2, 1) if len(words) >= count]
+    glued = [(whole[:at], whole[at:]) for at in range(4, len(whole))]  # as in timeMs
+    for stem, word in [*splits, (whole, ""), *glued] if words else ():
+        for quantity, rank, pattern in _TITLES + (_BEFORE_A_UNIT if word else []):
+            if word and (
+                word not in UNITS[quantity]
+                or (not stem and word in ["s", "h", "d", "a", "uv", "us", "ua", "min", "day"])
+            ):
+                continue
+            if found := pattern.fullmatch(stem):
+                number = found.groupdict().get("number")
+                unit = UNITS[quantity][word][0] if word else ""
+                own = bool(word == unit != "" and _OWN.fullmatch(stem))
+                return Meaning(quantity, unit, None if number is None else int(number), rank, own)
+    return None
