@@ -101,6 +101,44 @@ FORMS = {
         "DateTime", "01/02/2025 10:00:00", "01/02/2025 10:00:01.5", "01/02/2025 10:00:04"
     ),
     "dots": with_times("Datum", "01.02.2025 23:59:59", "02.02.2025 00:00:00,5", "02.02.2025 00:00:03"),
+    "a short year first": with_times(
+        "Date Time", "24/03/05 23:59:59", "24/03/06 00:00:00.5", "24/03/06 00:00:03"
+    ),
+    "d:hh:mm:ss": with_times("Test Time", "1:23:59:59", "2:00:00:00.5", "2:00:00:03"),
+    "noon in Chinese": with_times(
+        "日期时间", "2025/1/2 下午 12:59:59", "2025/1/2 下午 1:00:00.5", "2025/1/2 下午 1:00:03"
+    ),
+    "p. m.": with_times("Time", "12:59:59 p. m.", "1:00:00.5 p. m.", "1:00:03 p.m."),
+    "German months": with_times(
+        "Datum", "28. Feb 2025 23:59:59", "1. März 2025 00:00:00,5", "1. Mrz 2025 00:00:03"
+    ),
+    "a date beside the elapsed time": with_times(
+        "Date,Elapsed Time", '2025-03-01","0:00:00', '2025-03-02","0:00:01.5', '2025-03-02","0:00:04'
+    ),
+    "a date with its own clock": with_times(
+        "Date,Time",
+        '2025-03-01 23:59:59","0:00:00',
+        '2025-03-02 00:00:01","0:00:01.5',
+        '2025-03-02 00:00:03","0:00:04',
+    ),
+    "a step's time beside a timestamp": with_times(
+        "Step,Time,Timestamp", '1","0","10:00:00', '2","0","10:00:01.5', '2","2.5","10:00:04'
+    ),
+    "a header in a comment": "# saved by a script\n# " + LOG,
+    "other names": "Cumulative Time,Potential,Cur(A),LogTemp001\n" + ROWS,
+    "a lost micro sign": "Time,Zellspannung,Current (\ufffdA),Highest Temperature\n"
+    + ROWS.replace("2.5", "2500000"),
+    "a stimulus's names, spelled as a log's": "Time (s),Cell (V),Current (A),Temp (C),Temp 2 (C)\n"
+    "0,3.7,0,25,25\n1.5,3.6,2.5,25,26\n4,3.65,0,25,27\n",
+    "a workbook's clock past 24 h": workbook(
+        (
+            "Data",
+            sheet_of(
+                datetime.time(23, 59, 59),
+                *(datetime.datetime(1900, 1, 1) + datetime.timedelta(seconds=s) for s in (0.5, 3)),
+            ),
+        )
+    ),
     "a month's name": with_times(
         "Date", "31-Oct-2019 23:59:59", "Nov 1, 2019 00:00:00.5", "01-Nov-2019 00:00:03"
     ),

@@ -20,7 +20,7 @@ from support import datasheets
 from support.command import cellguard
 from support.manual import ROOT, blocks
 
-MEASURED = Path(os.environ.get("CELLGUARD_LOGS", ROOT.parent / "shared" / "logs"))
+MEASURED = os.environ.get("CELLGUARD_LOGS")
 
 # On, beside and between the levels of the three parts.
 CELLS_V = (
@@ -207,7 +207,7 @@ def test_the_manual_s_example_is_what_it_prints(monkeypatch):
 
 
 @pytest.mark.skipif(
-    not MEASURED.is_dir(), reason="the measured logs are not part of the project; set CELLGUARD_LOGS"
+    not MEASURED, reason="the measured logs are not part of the project; set CELLGUARD_LOGS"
 )
 @pytest.mark.parametrize(
     ("name", "options", "first", "warnings"),
@@ -230,7 +230,7 @@ def test_the_manual_s_example_is_what_it_prints(monkeypatch):
     ],
 )
 def test_measured_logs_give_the_values_worked_out_from_their_rows(name, options, first, warnings):
-    arguments = ("run", MEASURED / name, "--part", *options.split(), "--json")
+    arguments = ("run", Path(MEASURED, name), "--part", *options.split(), "--json")
     result = cellguard(*arguments, "--charge-positive")
     assert (
         next(((*line["faults"], line["t_us"]) for line in result.json_lines if line["faults"]), None) == first

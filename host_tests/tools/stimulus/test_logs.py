@@ -45,6 +45,10 @@ def test_the_same_log_in_every_form(read, form):
             with_times("Time", "01/02/25 23:59:59", "02/02/25 00:00:00.5", "02/02/25 00:00:03"),
             {"day_first": True},
         ),
+        (
+            with_times("Time", "02.01.2025 23:59:59", "02.02.2025 00:00:00.5", "02.02.2025 00:00:03"),
+            {"day_first": False},
+        ),
         (workbook(("Statistics", sheet_of(0, 100, 200)), ("Data", sheet_of(0, 1.5, 4))), {"sheet": "data"}),
     ],
     ids=lambda each: str(each)[:30],
@@ -144,6 +148,44 @@ def test_a_current_that_is_the_other_way_round_is_named(read, rows):
     assert read(log, charge_positive=True).warnings == read(flipped).warnings == []
 
 
+@pytest.mark.parametrize(
+    ("content", "wishes", "warning"),
+    [
+        (
+            "Time,Voltage,Current\n0,3.7,0\n1,3.75,1\n2,3.7,0\n3,3.5,4\n4,3.7,0",
+            {},
+            "the current keeps one sign",
+        ),
+        ("Time (s),Cell (V),Current (A)\n0,4.1,-2\n9,3.9,-2", {}, "add --charge-positive"),
+        ("Time,Voltage,Motor Current\n0,3.7,1", {}, "add --map 'current_a=Motor Current' if it should be"),
+        ("Time,Voltage,Therm A\n0,3.7,70", {}, "add --map 'temp_c=Therm A' if it should be"),
+        ("Time,Voltage,T1,Ambient Temp\n0,3.7,0,30", {}, "'T1' is 0 throughout"),
+        (
+            "Time,Voltage,Load\ns,V,mA\n0,3.7,9",
+            {"maps": ["current_a=Load"]},
+            "'Load' in mA, but --map takes it in A",
+        ),
+        ("Time,Voltage,Load [mA]\n0,3.7,9", {"maps": ["current_a=3"]}, "in mA, but --map takes it in A"),
+        ("Time,Step,Voltage,Ah,Wh\n0,1,3.7,2,3\n1,3.7,2,3\n2,1,3.7,2,3", {}, "line 3 has fewer fields"),
+        ("Time,Voltage\n2025-01-01 10:00:00,3.7\n2025-01-02 10:00:01,3.7", {}, "line 3 is 24 h after"),
+        (
+            "Time,Voltage\n" + "".join(f"{row // 10},3.7\n" for row in range(50)),
+            {},
+            "most rows share their time",
+        ),
+        ("Time,Voltage\n23:30:00,3.7\n00:00:00,3.7\n23:30:02,3.7", {}, "skipped 1 row whose time jumps back"),
+    ],
+    ids=lambda each: str(each)[:25],
+)
+def test_what_is_doubtful_gets_a_warning(read, content, wishes, warning):
+    [said] = read(content, **wishes).warnings
+    assert warning in said
+
+
+def test_a_column_that_was_declined_gets_no_warning(read):
+    assert read("Time,Voltage,Motor Current\n0,3.7,1", maps=["current_a=none"]).warnings == []
+
+
 def test_it_says_how_it_read_the_file(read):
     assert read(FORMS["GBK"]).notes.splitlines() == [
         "GBK with commas; 3 rows under a header on line 2",
@@ -189,6 +231,15 @@ def test_it_says_how_it_read_the_file(read):
         ),
         ("Timestamp,Voltage\n1700000000000,3.7", "line 2: .*--map time_ms=Timestamp"),
         ("Timestamp,Voltage\n45000.5,3.7\n45000.501,3.7", "--map time_d=Timestamp"),
+        ("Time,Voltage\n45000.5,3.7\n45000.501,3.7", "--map time_d=Time"),
+        ("Time,Voltage\n20250131120000,3.7", "a date in bare digits"),
+        ("Time,Voltage\n0:00:00:00,3.7\n0:00:01:75,3.7", "line 3: .*neither d:hh:mm:ss nor"),
+        ("Time;Voltage;Current (mA)\n0;3.700;1.500", "line 2: '1.500' could be 1.500 or 1500"),
+        ("Time;Voltage;Current\n0;3,700;1,500", "line 2: '1,500' could be 1.500 or 1500"),
+        ("Time,Voltage (mV),Current\n0,3700,150", "could be in A or mA"),
+        ("Time,Voltage,V1,V2,V3\n0,3.7,0,0,0", "'V1' is 0 throughout; .*--map cell_v=COLUMN"),
+        ("Time,C1,C2,C3,C4\n0,3100,3200,3300,65535", "'C4' gives 65535 V.*--map cells_v=FIRST-LAST"),
+        ("Test Time,12:00\nTime,Volz,Current\n0,3.7,0", "line 2: there are no cell columns"),
         ("Time,Voltage\n10:30,3.7", "could be m:ss or h:mm"),
         (
             "Time,Voltage\n01/02/25 10:00:00,3.7\n02/02/25 10:00:00,3.7",
@@ -216,6 +267,9 @@ def test_what_is_ambiguous_or_implausible_is_refused_with_the_place_and_the_cure
         ("cell1=2", "NAME is an input with its unit"),
         ("cell0_v=2", "NAME=COLUMN"),
         ("cell_v=Volz", "no column 'Volz'"),
+        ("time_s=none", "leaves out what a run needs"),
+        ("cells_v=none", "leaves out what a run needs"),
+        ("cell5_v=none", "leaves out what a run needs"),
         ("cell_v=9", "no column '9'"),
     ],
 )

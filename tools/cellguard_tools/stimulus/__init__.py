@@ -1,6 +1,6 @@
 """Stimulus files and real logs: tables of timed inputs. docs/stimulus.md and docs/logs.md have the formats.
 
-source -> table (with names and layout) -> gather (with fields and clock) -> reader -> recording
+source -> table (with names and layout) -> gather (with fields and clock) -> reader -> recording, account
 """
 
 from cellguard_tools.stimulus.layout import with_fields

@@ -39,6 +39,8 @@ class Cells:
 def choose(columns: list[Column], ranges: dict[int, Range], wishes: Wishes) -> Cells:
     if not any(ranges[column.index].has_values for column in columns):
         raise BadInputError(f"the first row needs a value under {columns[0]}, and no row has one")
+    if not any(column.own or column.mapped or ranges[column.index].is_live for column in columns):
+        raise BadInputError(f"{columns[0]} is 0 throughout; name the cell's voltage with --map cell_v=COLUMN")
     used, warning = _in_use(columns, ranges, wishes) if len(columns) > 1 else (columns, None)
     unused = [column for column in columns if column not in used]
     assumed = any(not column.unit for column in used)
@@ -102,7 +104,7 @@ def _in_use(
             )
     used = next((option for option in options if len(option) in wishes.cell_counts), options[0])
     dead = [column for column in used if column not in live]
-    if not dead or (own and used == trimmed):
+    if not dead or (used == trimmed and all(column.is_literal for column in columns)):
         return used, None
     return (
         used,

@@ -5,9 +5,21 @@ import functools
 import math
 import re
 
+ORDERS = ("month", "day", "year")
+"""What can come first in a date."""
+
 _DAY_S = 86_400
 _EPOCH = datetime.date(2000, 1, 1)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = {name: index + 1 for index, name in enumerate(_ENGLISH)} | {
+    "mär": 3,
+    "mrz": 3,
+    "mai": 5,
+    "okt": 10,
+    "dez": 12,
+}
+_HALVES = {"am": re.compile(r"上午|午前|오전|a\.\s?m\."), "pm": re.compile(r"下午|午後|오후|p\.\s?m\.")}
+_DAYS_AND_CLOCK = re.compile(r"([0-9]{1,4}):([0-9]{2}):([0-9]{2}):([0-9]{2})([.,][0-9]+)?")
 _CLOCK = re.compile(
     r"(?P<before>.*?)(?<![0-9:])(?P<h>[0-9]{1,6}):(?P<m>[0-9]{1,2})(?::(?P<s>[0-9]{1,10}))?"
     r"(?:[.,:](?P<fraction>[0-9]{1,9}))?\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?\s*(?P<zone>[+-][0-9]{2}(?::?[0-9]{2})?)?"
@@ -16,9 +28,9 @@ _DAYS = re.compile(r"([0-9]{1,4})\s*(?:days?,?|d|-|\.)?")
 _LONGEST = 60
 
 
-def seconds(text: str, unit: str) -> tuple[float, float]:
-    """With a date's month first, and with its day first. A reading that cannot be right is infinite."""
-    found = _CLOCK.fullmatch(text.strip().lower()) if len(text) <= _LONGEST else None
+def seconds(text: str, unit: str) -> list[float]:
+    """For each of `ORDERS`. A reading that cannot be right is infinite."""
+    found = _CLOCK.fullmatch(_respelled(text.strip().lower())) if len(text) <= _LONGEST else None
     if not found:
         raise ValueError("is not a time")
     before, hours, minutes, secs, fraction, half, zone = found.groups()
@@ -33,33 +45,42 @@ def seconds(text: str, unit: str) -> tuple[float, float]:
     if zone:
         digits = zone[1:].replace(":", "").ljust(4, "0")
         total -= int(zone[0] + "1") * (int(digits[:2]) * 3600 + int(digits[2:]) * 60)
-    month_first, day_first = days(before) if before else (0, 0)
-    return total + month_first * _DAY_S, total + day_first * _DAY_S
+    return [total + count * _DAY_S for count in _days(before)] if before else [total] * len(ORDERS)
+
+
+def _respelled(text: str) -> str:
+    if not text.isascii() or "m." in text:
+        for half, pattern in _HALVES.items():
+            if pattern.search(text):
+                return pattern.sub(" ", text) + half
+    if found := _DAYS_AND_CLOCK.fullmatch(text):  # milliseconds would have three digits
+        if int(found[2]) > 23 or int(found[4]) > 59:
+            raise ValueError("is neither d:hh:mm:ss nor h:mm:ss:mmm")
+        return text.replace(":", "d ", 1)
+    return text
 
 
 @functools.lru_cache(maxsize=64)
-def days(text: str) -> tuple[float, float]:
-    """Of a date, each way round, or of a count of days."""
+def _days(text: str) -> list[float]:
+    """Of a date in each of `ORDERS`, or of a count of days."""
     if count := _DAYS.fullmatch(text):
-        return int(count[1]), int(count[1])
-    words = re.findall(r"[0-9]{1,4}|[a-z]+", text.removesuffix(" 00:00:00"))  # as a workbook has a date
+        return [int(count[1])] * len(ORDERS)
+    words = re.findall(r"[0-9]{1,4}|[a-zä]+", text.removesuffix(" 00:00:00"))  # as a workbook has a date
     numbers = [int(word) for word in words if word.isdigit()]
-    months = [_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS]
+    months = [_MONTHS[word[:3]] for word in words if word[:3] in _MONTHS]
     if len(numbers) == 2 and len(months) == 1:
         day, year = numbers[::-1] if numbers[0] > 31 else numbers
-        orders = [(year, months[0], day)] * 2
+        orders = [(year, months[0], day)] * len(ORDERS)
     elif len(numbers) == len(words) == 3:
         first, second, third = numbers
-        orders = [(third, first, second), (third, second, first)]
-        orders = (
-            [(first, second, third)] * 2 if len(words[0]) == 4 else orders[1:] * 2 if "." in text else orders
-        )
+        orders = [(third, first, second), (third, second, first), (first, second, third)]
+        orders = orders[2:] * len(ORDERS) if len(words[0]) == 4 else orders
     else:
         raise ValueError("is not a time")
-    month_first, day_first = (_days_since_epoch(*order) for order in orders)
-    if month_first == day_first == math.inf:
+    counts = [_days_since_epoch(*order) for order in orders]
+    if min(counts) == math.inf:
         raise ValueError("has no such date")
-    return month_first, day_first
+    return counts
 
 
 def _days_since_epoch(year: int, month: int, day: int) -> float:

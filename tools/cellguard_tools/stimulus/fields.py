@@ -8,8 +8,9 @@ from cellguard_tools.stimulus import names
 from cellguard_tools.stimulus.names import Meaning
 
 OPEN = -math.inf  # an NTC
-MISSING = frozenset(("", "n/a", "na", "#n/a", "nan", "null", "none", "-", "--", "---"))
-GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # its mark could be either
+MISSING = frozenset(
+    ("", "n/a", "na", "#n/a", "nan", "null", "none", "unavailable", "unknown", "-", "--", "---")
+)
 
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(\D{0,12})")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}](?=\d{3}(\D|$))")
@@ -42,7 +43,7 @@ def number(text: str, column: Meaning, decimal: str | None = None) -> float:
     ):
         if re.fullmatch(r"[+-]?\d{1,3}([.,]\d{3})+[.,]\d+", text[:_LONGEST]):
             raise ValueError(
-                "has thousands separators; say which mark is the decimal one, with --decimal . or ,"
+                "has thousands separators; say which mark is the decimal one, with --decimal . or --decimal ,"
             )
         raise ValueError("is not a number")
     if unit and unit != column.unit:

@@ -18,6 +18,8 @@ from cellguard_tools.stimulus.wishes import Wishes
 
 BATCH_ROWS = 8192
 _MOST_FOOTER_LINES = 1000
+_DATED = re.compile(r"\d\D{1,6}\d+\D{1,6}\d+\D{1,8}\d+:|[A-Za-z]{3}.*\d\D{1,3}\d+:")
+_SMALL_UNITS = ("ms", "us", "mv", "uv", "ma", "ua")
 _STARTS_A_NUMBER = frozenset("0123456789")
 _UNGROUPED = {
     mark: re.compile(rf"(?m)^(?! *[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$)[^\n{mark}]*[{mark}]")
@@ -31,7 +33,7 @@ Floats = NDArray[np.float64]
 class Batch:
     lines: NDArray[np.int64]
     times: Floats
-    """Two a row: with a date's month first, and with its day first."""
+    """A column for each of `clock.ORDERS`."""
     values: dict[int, Floats]
     """By the column's index, in its unit. NaN stands for an empty field."""
 
@@ -56,8 +58,13 @@ class Gathered:
     rows: int = 0
     time_form: str = ""
     """`number`, `clock` or `date`."""
+    joins_date: bool = False
+    """Whether the date has a column of its own."""
+    dotted_dates: bool = False
     footer_line: int = 0
     cut_line: int = 0
+    short_line: int = 0
+    """The first with every used field, but with fewer than the first row."""
 
 
 def gather(table: Table, wishes: Wishes) -> Gathered:
@@ -81,6 +88,8 @@ def _batches(table: Table, found: Gathered) -> Iterator[tuple[list[int], list[Se
     lines: list[int] = []
     rows: list[Sequence[str]] = []
     doubt: tuple[int, str] | None = None
+    titled = max((index + 1 for index, title in enumerate(table.header) if title), default=width)
+    first_width = 0
 
     def misfit(line: int, row: list[str]) -> str:
         return f"line {line}: there are {len(row)} fields under a header of {width}; check the separators"
@@ -101,12 +110,15 @@ def _batches(table: Table, found: Gathered) -> Iterator[tuple[list[int], list[Se
             if doubt:
                 raise BadInputError(doubt[1])
             # A missing comma would shift the values after it. A lone time is safe, and a handy last row.
-            if any(row[width:]) or (layout.own and 1 < len(row) <= last):
+            if any(row[width:]) or (not layout.is_log and 1 < len(row) <= last):
                 raise BadInputError(misfit(line, row))
             if 1 < len(row) <= last:  # a logger may be stopped in mid-line
                 doubt, found.cut_line = (line, misfit(line, row)), line
                 continue
             row += [""] * (last + 1 - len(row))
+        first_width = first_width or min(len(row), titled)
+        if len(row) < first_width and any(row[1:]):
+            found.short_line = found.short_line or line
         lines.append(line)
         rows.append(pick(row))
         if len(lines) == BATCH_ROWS:
@@ -131,6 +143,8 @@ class _Parser:
         self._layout, self._decimal, self._found = table.layout, wishes.decimal, found
         self._first_marked: dict[str, str] = {}
         self._decimal_marks: set[str] = set()
+        self._doubtful_marks = {","}
+        self._points_may_group = table.layout.is_log and table.separator not in ("", ",")
 
     def batch(self, lines: list[int], rows: list[Sequence[str]]) -> Batch:
         time, *others = self._layout.columns
@@ -147,7 +161,7 @@ class _Parser:
     def check_marks(self) -> None:
         """A mark is a decimal one, unless nothing in the file tells `3,500` from 3500."""
         for mark, where in self._first_marked.items():
-            if mark not in self._decimal_marks and (mark == "," or self._decimal_marks):
+            if mark not in self._decimal_marks and (mark in self._doubtful_marks or self._decimal_marks):
                 raise BadInputError(where)
 
     def _times(
@@ -155,20 +169,27 @@ class _Parser:
     ) -> Floats:
         found = self._found
         if not found.time_form and (first := next((text for text in texts if is_time(text, column)), None)):
-            dated = dates or re.search(r"\d[-/. ]\w+[-/. ,]+\d+[ T,]+\d+:", first)
-            found.time_form = "number" if ":" not in first else "date" if dated else "clock"
+            self._choose_form(first, dates or ())
         if found.time_form in ("", "number"):
-            return np.repeat(self._numbers(column, texts, lines)[:, None], 2, axis=1)
-        times = np.full((len(texts), 2), math.nan)
+            return np.repeat(self._numbers(column, texts, lines)[:, None], len(clock.ORDERS), axis=1)
+        times = np.full((len(texts), len(clock.ORDERS)), math.nan)
         for row, text in enumerate(texts):
             if text.strip().lower() not in fields.MISSING:
-                if dates and ":" in text[:3]:
+                if dates and found.joins_date:
                     text = f"{dates[row].strip().removesuffix(' 00:00:00') or '?'} {text}"
                 try:
                     times[row] = clock.seconds(text, column.unit)
                 except ValueError as error:
                     raise BadInputError(f"line {lines[row]}: {text[:40]!r} under {column} {error}") from None
         return times
+
+    def _choose_form(self, first: str, dates: Sequence[str]) -> None:
+        found, dated = self._found, _DATED.search(first)
+        # Beside a date that has its own clock, the time is no time of day.
+        bare_dates = not any(":" in date.strip().removesuffix(" 00:00:00") for date in dates)
+        found.joins_date = bool(dates and bare_dates and ":" in first and not dated)
+        found.time_form = "number" if ":" not in first else "date" if dated or found.joins_date else "clock"
+        found.dotted_dates = bool(re.match(r"\s*\d\d?\.\s?\d\d?\.", dates[0] if found.joins_date else first))
 
     def _numbers(self, column: Column, texts: Sequence[str], lines: list[int]) -> Floats:
         joined = "\n".join(texts)
@@ -204,9 +225,15 @@ class _Parser:
         for mark in ",.":
             if mark in self._decimal_marks or mark not in joined:
                 continue
-            if (column.quantity == "cell" and column.unit in ("", "v")) or _UNGROUPED[mark].search(joined):
+            is_cell = column.quantity == "cell"
+            if (is_cell and column.unit == "v") or _UNGROUPED[mark].search(joined):
                 self._decimal_marks.add(mark)  # no cell has thousands of volts
-            elif mark not in self._first_marked:
+                continue
+            if is_cell and not column.unit:  # 3,700 is the same cell in V and in mV
+                continue
+            if column.unit in _SMALL_UNITS and self._points_may_group:
+                self._doubtful_marks.add(mark)
+            if mark not in self._first_marked:
                 line, text = next(each for each in zip(lines, texts, strict=True) if mark in each[1])
                 self._first_marked[mark] = (
                     f"line {line}: "

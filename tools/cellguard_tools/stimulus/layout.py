@@ -14,6 +14,8 @@ from cellguard_tools.stimulus.names import Meaning
 _NAME = re.compile(
     r"(time|cells|cell|pack|sense|current|vm|chse|temp)(\d{0,2})_([a-z]+)|(open_wire|ctlc|ctld|doin|bali)"
 )
+_TOTAL_TIME = re.compile("(?i)total|test|cumulative|总|累计")
+_TIME_SINCE = re.compile("(?i)elapsed|run|rel|prog|up|相对|运行")
 _INPUTS = {"sense": "current", "cells": "cell", "pack": "cell"}  # quantities that feed the same input
 
 
@@ -30,6 +32,13 @@ class Column(Meaning):
     index: int = 0
     title: str = ""
     mapped: bool = False
+    stated_unit: str = ""
+    """The file's, where `--map` has given the column its unit."""
+
+    @property
+    def is_literal(self) -> bool:
+        """Whether its title is spelled as a stimulus file's, as in cell1_v."""
+        return self.own and not self.mapped and bool(_NAME.fullmatch(self.title.lower()))
 
     @property
     def input(self) -> str:
@@ -51,9 +60,8 @@ class Layout:
     ignored: list[str]
 
     @property
-    def own(self) -> bool:
-        """Whether it has a stimulus file's names, and no others."""
-        return all(column.own and not column.mapped for column in self.columns)
+    def is_log(self) -> bool:
+        return not all(column.is_literal for column in self.columns)
 
     def of(self, *inputs: str) -> list[Column]:
         return [column for column in self.columns if column.input in inputs]
@@ -81,6 +89,11 @@ def parse_maps(maps: Sequence[str]) -> list[tuple[Meaning, str]]:
             meaning = Meaning(
                 quantity, names.UNITS[quantity][unit][0], int(number) if number else None, own=True
             )
+        if where.lower() == "none" and _INPUTS.get(meaning.quantity, meaning.quantity) in ("time", "cell"):
+            raise BadInputError(
+                f"--map {text} leaves out what a run needs; name a column, "
+                "or choose the cells with --map cells_v=FIRST-LAST"
+            )
         if (key := (meaning.quantity, meaning.number)) in parsed:
             raise BadInputError(f"--map names {name} twice; keep one")
         parsed[key] = meaning, where
@@ -106,6 +119,8 @@ def identify(header: Sequence[str], maps: Sequence[tuple[Meaning, str]]) -> Layo
     # In a stimulus file, other columns are notes even where they look like inputs.
     if all(any(column.own and column.input == needed for column in named) for needed in ("time", "cell")):
         owned = {c.input for c in named if c.own and c.input != "cell" and not c.number}
+        if not any(column.is_literal and column.input == "temp" for column in named):
+            owned.discard("temp")  # a log's sensors all count
         named = [column for column in named if column.own or column.input not in owned]
 
     def candidates(which: str) -> list[Column]:
@@ -183,9 +198,20 @@ def _mapped(header: Sequence[str], meaning: Meaning, where: str) -> list[Column]
         [replace(meaning, quantity="cell", number=n + 1) for n in range(len(indices))] if many else [meaning]
     )
     return [
-        Column(**vars(each), index=index, title=header[index], mapped=True)
+        Column(
+            **vars(each),
+            index=index,
+            title=header[index],
+            mapped=True,
+            stated_unit=_bracketed_unit(header[index], each.quantity),
+        )
         for each, index in zip(meanings, indices, strict=True)
     ]
+
+
+def _bracketed_unit(title: str, quantity: str) -> str:
+    found = re.search(r"[(\[/]([^(\[/]{1,16})$", title)
+    return (found and names.unit_in(found[1], quantity)) or ""
 
 
 def _best(columns: list[Column]) -> list[Column]:
@@ -212,16 +238,14 @@ def _one(columns: list[Column], what: str) -> list[Column]:
 def _time(
     candidates: list[Column], named: list[Column], header: Sequence[str]
 ) -> tuple[Column, Column | None]:
-    totals = [column for column in candidates if re.search("(?i)total|test|总|累计", column.title)]
-    if totals and any(
-        re.match("(?i)step|工步", title) for title in header
-    ):  # a cycler's plain time is its step's
-        candidates = totals
+    totals = [column for column in candidates if _TOTAL_TIME.search(column.title)]
+    if any(re.match("(?i)step|工步", title) for title in header):  # a cycler's plain time is its step's
+        candidates = totals or [c for c in candidates if c.rank == names.CALENDAR] or candidates
     [time] = _one(candidates, "time")
     dates = [column for column in named if column.rank == names.DATE and column.index != time.index]
     # It may be a time of day. If it turns out not to be, the date goes unused.
-    of_day = len(dates) == 1 and time not in totals and not (time.unit and not time.mapped)
-    return time, dates[0] if of_day else None
+    elapsed = time in totals or _TIME_SINCE.search(time.title) or (time.unit and not time.mapped)
+    return time, dates[0] if len(dates) == 1 and not elapsed else None
 
 
 def _cells(candidates: list[Column], named: list[Column]) -> list[Column]:

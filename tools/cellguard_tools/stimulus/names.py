@@ -38,16 +38,19 @@ UNITS = {
 # Among columns for the same input, the lowest rank is taken.
 ELAPSED, CALENDAR, DATE = range(3)
 _OF = "(?:battery|batt|bat|terminal|measured|actual|实际|电池)"
-_VOLTAGE = "(?:voltages?|volts?|spannung|tension|电压|v|u)"
-_CELL = "(?:cells?|zelle|单体电池|单体|电芯|单节)"
+_VOLTAGE = "(?:voltages?|volts?|potential|spannung|tension|电压|v|u)"
+_CELL = "(?:cells?|zell(?:en?)?|单体电池|单体|电芯|单节)"
 _PACK = "(?:pack|total|stack|module|总)"
 _TEMP = "(?:temperatures?|temperatur|temp|ntc|thermistor|温度)"
-_SENSOR = f"(?:{_OF}|{_CELL}|pack|module|surface|aux|ext|external|sensor|probe|max|min|avg|辅助)"
+_EXTREME = "max|min|avg|highest|lowest|average|最高|最低"
+_CURRENT = "(?:current|curr?|amps|strom|courant|intensite|corriente|电流|i)"
+_SENSOR = f"(?:{_OF}|{_CELL}|pack|module|surface|aux|ext|external|sensor|probe|log|辅助|{_EXTREME})"
+_SINCE_START = "(?:test|total|cumulative|elapsed|run|relative|rel|log|up|prog|program)"
 _NUMBER = r"(?P<number>\d{1,3})"
 _TITLES = [
     (quantity, rank, re.compile(pattern))
     for quantity, rank, pattern in (
-        ("time", ELAPSED, "(?:test|total|elapsed|run|relative|rel|log|up|prog|program)time|time|t|elapsed"),
+        ("time", ELAPSED, f"{_SINCE_START}time|time|t|elapsed"),
         ("time", ELAPSED, "timeelapsed|zeit|testzeit|temps|tiempo|(?:测试|总|累计|相对|运行)?时间"),
         ("time", CALENDAR, "(?:date(?:and)?|real|dpt|unix|epoch|abs|absolute|system|local|utc)time"),
         (
@@ -63,7 +66,8 @@ _TITLES = [
         ("cell", 2, f"{_CELL}{_VOLTAGE}|{_VOLTAGE}cell|ecell|ewe"),
         ("cell", 3, f"{_OF}?{_VOLTAGE}{_OF}?"),
         ("cell", 4, f"{_OF}?{_PACK}{_VOLTAGE}|{_VOLTAGE}{_PACK}"),
-        ("current", 0, f"(?:{_OF}|{_PACK}|cell)?(?:current|curr|amps|strom|courant|电流|i)(?:{_OF}|pack)?"),
+        ("current", 0, f"(?:{_OF}|{_PACK}|cell)?{_CURRENT}(?:{_OF}|pack)?"),
+        ("current", 1, f"(?:charge|discharge|load){_CURRENT}|{_CURRENT}(?:in|out)"),
         ("temp", 0, rf"{_SENSOR}{{0,2}}\d*{_TEMP}{_SENSOR}?(?:[a-z]?{_NUMBER})?"),
         ("temp", 0, rf"(?:{_SENSOR}\d*)?(?:t|tc|ts){_NUMBER}|t{_SENSOR}\d*"),
         ("temp", 1, f"(?:ambient|chamber|environment|环境){_TEMP}|(?:{_TEMP}|t)(?:ambient|amb)"),
@@ -86,6 +90,7 @@ _BEFORE_A_UNIT = [
 ]
 _OWN = re.compile(r"time|cell\d*|sense|current|vm|chse|temp[01]?")
 _CLOCK_FORMAT = re.compile(r"(?i)[(\[/]\s*[ydhm][ydhms/. -]{0,14}:[hmsinf:. ]{1,16}[)\]]?\s*$")
+_LOST_MICRO = re.compile("\N{REPLACEMENT CHARACTER}+(?=[AVs]\\b)")  # µ after a wrong decoding
 _LONGEST_TITLE = 80
 
 
@@ -96,10 +101,11 @@ class Meaning:
     number: int | None = None
     rank: int = 0
     own: bool = False
-    """Whether it is a stimulus file's name for the input."""
+    """Whether it is a stimulus file's name for the input, however it is spelled."""
 
 
 def _words(title: str) -> list[str]:
+    title = _LOST_MICRO.sub("u", title)
     text = unicodedata.normalize("NFKD", title.replace("º", "°")).lower().replace("μ", "u")
     text = "".join(char for char in text if not unicodedata.combining(char))
     return re.findall(r"[a-z]+|[0-9]+|[^\W\da-z_]+|%", text)

@@ -12,6 +12,7 @@ from cellguard_tools import inputs
 from cellguard_tools.errors import BadInputError
 from cellguard_tools.stimulus import cells as cell_columns
 from cellguard_tools.stimulus import fields, layout, names, source
+from cellguard_tools.stimulus.account import Account
 from cellguard_tools.stimulus.gather import Batch, Floats, Gathered, gather
 from cellguard_tools.stimulus.layout import Column
 from cellguard_tools.stimulus.recording import Recording, Signals
@@ -22,7 +23,7 @@ from cellguard_tools.stimulus.wishes import Wishes
 
 _ROOM_C = 25
 _NO_PACK_C = 150  # a column that is always above this is in another unit
-_MOST_NAMED = 8
+_MAYBE_MA = 50
 _IF_EMPTY = {"current": 0, "sense": 0, "openwire": 0, "ctlc": 1, "ctld": 1, "doin": 1}
 
 
@@ -53,7 +54,7 @@ class _Reader:
         }
         self._response, self._late_start = Response(), 0
         count = None if self._cells.lone else len(self._cells.columns)
-        self._recording = Recording(name, count, is_log=not self._layout.own)
+        self._recording = Recording(name, count, is_log=self._layout.is_log)
 
     def recording(self) -> Recording:
         self._check_units()
@@ -62,13 +63,30 @@ class _Reader:
                 self._recording.add(signals)
         if not self._recording.row_count:
             raise BadInputError("no row has a value for every cell")
-        self._describe()
-        self._warn()
+        for column in self._temps + self._others:
+            if column.quantity == "temp" and column.own:
+                self._recording.titles[f"temp{column.number or 0}"] = column.title
+            elif column.quantity in ("chse", *names.LEVELS):
+                self._recording.titles[column.quantity] = column.title
+        account = Account(
+            self._table,
+            self._gathered,
+            self._wishes,
+            self._time,
+            self._cells,
+            self._temps,
+            self._response,
+            self._recording.row_count,
+            self._late_start,
+        )
+        self._recording.notes, self._recording.warnings = account.notes(), list(account.warnings())
         return self._recording
 
     def _check_units(self) -> None:
         for column in self._layout.of("current"):
-            if not column.unit and self._cells.unit_is_assumed and self._cells.columns[0].unit == "mv":
+            span = self._gathered.ranges[column.index]
+            in_doubt = self._cells.unit_is_assumed or max(span.high, -span.low) >= _MAYBE_MA
+            if not column.unit and in_doubt and self._cells.columns[0].unit == "mv":
                 raise BadInputError(
                     f"the cells are in mV, so {column} could be in A or mA; "
                     f"add {column.option('current_a')} or _ma"
@@ -76,7 +94,8 @@ class _Reader:
         for column in self._temps:
             if not column.unit and _NO_PACK_C < self._gathered.ranges[column.index].low < math.inf:
                 raise BadInputError(
-                    f"{column} is not in °C; add {column.option('temp_k')}, or --map temp_c=none"
+                    f"{column} is not in °C; if it is in kelvin, add {column.option('temp_k')}; "
+                    "if in tenths, divide it by 10 or add --map temp_c=none"
                 )
 
     def _signals(self, batch: Batch) -> Signals | None:
@@ -90,7 +109,7 @@ class _Reader:
 
         unknown = np.isnan(cells_v)
         start = int(unknown.any(axis=1).sum())  # only leading rows can be without a value
-        if start and self._layout.own:
+        if start and not self._layout.is_log:
             raise BadInputError(
                 f"line {batch.lines[0]}: "
                 f"the first row needs a value under {self._cells.columns[unknown[0].argmax()]}"
@@ -107,8 +126,8 @@ class _Reader:
         for column, each in zip(self._cells.columns, signals["cells_v"].T, strict=True):
             cure = (
                 f"if it is in mV, add {self._cells.option(column, 'mv')}"
-                if column.unit == "v"
-                else "check it"
+                if column.unit == "v" and each.max() <= 1000 * inputs.CELL_RANGE_V[1]
+                else "mend it, or if that input is unused, choose the cells with --map cells_v=FIRST-LAST"
             )
             _check(column, each, lines, inputs.CELL_RANGE_V, "V a cell", cure)
         for column in self._temps:
@@ -170,74 +189,6 @@ class _Reader:
             return {"open_taps": values}
         return {quantity: values}
 
-    def _describe(self) -> None:
-        recording, table, cells = self._recording, self._table, self._cells
-        for column in self._temps + self._others:
-            if column.quantity in ("chse", *names.LEVELS) or (column.quantity == "temp" and column.own):
-                recording.titles[
-                    f"temp{column.number or 0}" if column.quantity == "temp" else column.quantity
-                ] = column.title
-        if not recording.is_log and not cells.unused:
-            return
-        where = f"under a header on line {table.header_line}" if table.header_line else "with no header"
-        footer = (
-            f", above a footer from line {self._gathered.footer_line}" if self._gathered.footer_line else ""
-        )
-        dated = self._layout.date if self._gathered.time_form == "date" else None
-        time = f"{dated} and {self._layout.columns[0]}" if dated else self._layout.columns[0]
-        unit = _unit(cells.columns[0], "V") + " (by its values)" * cells.unit_is_assumed
-        which = f"{cells.columns[0]} to {cells.columns[-1]}, {len(cells.columns)} cells"
-        if cells.lone:
-            which = f"{cells.columns[0]} " + (
-                f"shared by {cells.shared_by} cells" if cells.shared_by > 1 else "for every cell"
-            )
-        notes = [
-            f"{table.form}; {recording.row_count} rows {where}{footer}",
-            f"time: {time}, {self._time.described}",
-            f"cells: {which}, in {unit}"
-            + (f"; empty or 0 throughout, so unused: {_some(cells.unused)}" if cells.unused else ""),
-            "current: none found, so 0",
-            "temperature: none found, so 25 °C",
-        ]
-        for column in self._layout.of("current"):
-            way = "charging" if self._wishes.charge_positive else "discharging"
-            notes[3] = f"current: {column}, in {_unit(column, 'A')}, positive when {way}"
-        if self._temps:
-            several = len(self._temps) > 1 and self._temps[0].number is None
-            rule = "; at each row, the one furthest from 25 °C" * several
-            notes[4] = f"temperature: {_some(self._temps)}, in {_unit(self._temps[0], '°C')}{rule}"
-        if self._layout.ignored and recording.is_log:
-            notes.append(f"not used: {_some(self._layout.ignored)}")
-        recording.notes = notes
-
-    def _warn(self) -> None:
-        warnings, time, is_log = self._recording.warnings, self._time, self._recording.is_log
-        if self._layout.ignored and not is_log:
-            warnings.append(f"ignoring unknown columns: {_some(self._layout.ignored)}")
-        if self._gathered.footer_line and not is_log:
-            warnings.append(f"ignoring the text from line {self._gathered.footer_line} on")
-        if self._cells.warning:
-            warnings.append(self._cells.warning)
-        if self._late_start:
-            warnings.append(
-                f"skipped the first {_rows(self._late_start)}, before every cell had a value; "
-                "time zero is the next"
-            )
-        if time.skipped:
-            warnings.append(
-                f"skipped {_rows(time.skipped)} whose time jumps back, "
-                f"the first on line {time.first_skipped_line}"
-            )
-        if self._gathered.cut_line:
-            warnings.append(f"skipped line {self._gathered.cut_line}, the last, which is cut short")
-        if self._response.is_reversed(by_drift=is_log):
-            cure = "leave out" if self._wishes.charge_positive else "add"
-            warnings.append(
-                "the cells rise with what is taken for a discharge, "
-                "so the current's sign is the other way round; "
-                f"{cure} --charge-positive"
-            )
-
 
 def _check(
     column: Column, values: Floats, lines: NDArray[np.int64], span: tuple[float, float], unit: str, cure: str
@@ -248,17 +199,3 @@ def _check(
             f"line {lines[row]}: {column} gives {values[row]:g} {unit}, outside {span[0]:g} to {span[1]:g}; "
             f"{cure}"
         )
-
-
-def _unit(column: Column, usual: str) -> str:
-    spelled = {"c": "°C", "f": "°F"}.get(column.unit) or column.unit[:-1] + column.unit[-1:].upper()
-    return spelled or f"{usual} (assumed)"
-
-
-def _some(things: list[Column] | list[str]) -> str:
-    more = f" and {len(things) - _MOST_NAMED} more" if len(things) > _MOST_NAMED else ""
-    return ", ".join(str(thing)[:62] for thing in things[:_MOST_NAMED]) + more
-
-
-def _rows(count: int) -> str:
-    return f"{count} row" + "s" * (count != 1)

@@ -8,6 +8,8 @@ _LEAST_STEP_V = 0.003
 _LEAST_DRIFT_V = 0.03
 _LEAST_SHARE = 0.1  # of the largest current, for a step
 _AGREEMENT = 0.6
+_CLEAR_STEP_V = 0.01
+_LEAST_DISSENT = 0.2
 
 
 class Response:
@@ -15,6 +17,8 @@ class Response:
         self._last: tuple[float, float] | None = None
         self._steps = self._steps_size = self._steps_weight = self._largest_step_a = 0.0
         self._drift = self._peak_a = 0.0
+        self._signs: set[float] = set()
+        self._rises = self._falls = 0
 
     def add(self, current_a: Floats, cell_v: Floats) -> None:
         before_a, before_v = self._last or (current_a[0], cell_v[0])
@@ -27,6 +31,16 @@ class Response:
         self._largest_step_a = max(self._largest_step_a, np.abs(step_a).max())
         self._peak_a = max(self._peak_a, np.abs(current_a).max())
         self._drift += ((current_a - step_a / 2) * step_v).sum()
+        self._signs |= {*np.unique(np.sign(current_a)).tolist()} - {0}
+        clear = (np.abs(step_a) > _LEAST_SHARE * self._peak_a) & (np.abs(step_v) > _CLEAR_STEP_V)
+        self._rises += int((weighted[clear] > 0).sum())
+        self._falls += int((weighted[clear] < 0).sum())
+
+    def is_unsigned(self) -> bool:
+        """Whether a current that keeps one sign raises the cells at some steps and lowers them at others."""
+        return len(self._signs) == 1 and min(self._rises, self._falls) > _LEAST_DISSENT * (
+            self._rises + self._falls
+        )
 
     def is_reversed(self, *, by_drift: bool) -> bool:
         """Whether a positive current raises the cells. Without a step, only their drift can say."""

@@ -152,6 +152,8 @@ def _workbook(file: IO[bytes], stack: contextlib.ExitStack, on_progress: Callabl
 
 
 def _as_text(value: object) -> str:
+    if isinstance(value, datetime.datetime) and value.year == 1900:  # a clock that has run past 24 h
+        value -= datetime.datetime(1899, 12, 31)
     if isinstance(value, datetime.timedelta):
         return f"0:00:{value.total_seconds():.6f}"
     if isinstance(value, bool):

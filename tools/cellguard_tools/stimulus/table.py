@@ -32,6 +32,7 @@ class Table:
     header_line: int
     layout: Layout
     rows: Rows
+    separator: str = ""
 
 
 class _NoTableError(BadInputError):
@@ -72,12 +73,12 @@ def is_time(text: str, column: Column) -> bool:
 
 
 def _in_text(source: Text, maps: Sequence[tuple[names.Meaning, str]]) -> Table:
-    lines = ("\n" if "#" in line and _COMMENT.match(line) else line for line in source.lines)
-    start, characters = [], 0
-    for line in itertools.islice(lines, MOST_TITLE_LINES + 3):
-        start.append(line)
+    written, characters = [], 0
+    for line in itertools.islice(source.lines, MOST_TITLE_LINES + 3):
+        written.append(line)
         if (characters := characters + len(line)) > 4 * MOST_CHARACTERS:
             break
+    start, lines = list(_without_comments(written)), _without_comments(source.lines)
 
     def split(index: int, separator: str) -> list[str]:
         try:
@@ -90,9 +91,22 @@ def _in_text(source: Text, maps: Sequence[tuple[names.Meaning, str]]) -> Table:
 
     if not any(line.strip() for line in start):
         raise BadInputError("is empty; it needs a header such as time_s,cell_v and a row of values")
-    table, first, separator = _search(len(start), ways, split, maps)
+    try:
+        table, first, separator = _search(len(start), ways, split, maps)
+    except _NoTableError:
+        above = next(index for index, line in enumerate(start) if line.strip()) - 1
+        if above < 0 or not written[above].strip():
+            raise
+        start[above] = written[above].lstrip("# \t")  # NumPy and gnuplot put the header in a comment
+        table, first, separator = _search(len(start), ways, split, maps)
     rows = _csv_rows(itertools.chain(start[first:], lines), first, separator)
-    return replace(table, form=f"{source.encoding} with {_SEPARATORS[separator]}", rows=rows)
+    return replace(
+        table, form=f"{source.encoding} with {_SEPARATORS[separator]}", rows=rows, separator=separator
+    )
+
+
+def _without_comments(lines: Iterable[str]) -> Iterator[str]:
+    return ("\n" if "#" in line and _COMMENT.match(line) else line for line in lines)
 
 
 def _csv_rows(lines: Iterable[str], skipped: int, separator: str) -> Rows:
@@ -128,7 +142,7 @@ def _search(
 
     Failing that, the last line that had the columns, so that its rows can say what is wrong with them.
     """
-    fallback, nearest, budget = None, (0, ""), _MOST_TITLE_FIELDS
+    fallback, nearest, budget = None, (0, 0, ""), _MOST_TITLE_FIELDS
     for index, separator in ((at, way) for at in range(count) for way in ways(at)):
         header = [title.strip() for title in split(index, separator)]
         if len(header) > MOST_COLUMNS:
@@ -146,10 +160,14 @@ def _search(
                 found, (row for row in later if "".join(row[1]).strip()), index + 1
             )
         except NotAHeaderError as error:
-            nearest = max(nearest, (error.found, f"line {index + 1}: {error}"), key=lambda each: each[0])
+            if (
+                error.found and (error.found, len(header)) > nearest[:2]
+            ):  # a header is wider than a title line
+                nearest = error.found, len(header), f"line {index + 1}: {error}"
             continue
         except BadInputError as error:
-            nearest = max(nearest, (MOST_COLUMNS, f"line {index + 1}: {error}"), key=lambda each: each[0])
+            if (MOST_COLUMNS, len(header)) > nearest[:2]:
+                nearest = MOST_COLUMNS, len(header), f"line {index + 1}: {error}"
             continue
         result = Table("", header, index + 1, found, iter(())), first, separator
         if has_time:
@@ -158,7 +176,7 @@ def _search(
     if fallback:
         return fallback
     raise (BadInputError if nearest[0] == MOST_COLUMNS else _NoTableError)(
-        nearest[1]
+        nearest[2]
         or "has no header with a time column and cells, such as time_s,cell1_v,cell2_v,cell3_v; "
         "name its columns by their numbers, as in --map time_s=1 --map cells_v=2-5"
     )
@@ -178,7 +196,9 @@ def _with_units(found: Layout, later: Rows, first: int) -> tuple[Layout, int, bo
             break
         columns = []
         for column, text, unit in zip(found.columns, texts, units, strict=True):
-            if not column.mapped and column.quantity in names.UNITS:
+            if column.mapped:
+                column = replace(column, stated_unit=unit or column.stated_unit)
+            elif column.quantity in names.UNITS:
                 if unit is None or (unit and column.unit not in ("", unit)):
                     name = f"{column.quantity}{column.number or ''}_UNIT"
                     raise BadInputError(
