@@ -64,6 +64,7 @@ _SIDE_SLOTS = const(5)
 _TURN_US = const(2_000_000)  # a command to the bleeders may take a second
 _PATIENCE = const(250)  # failures, of a tick or more each, before the chip is reset
 _PATIENCE_AT_START = const(600)
+_ECHO_POLLS = const(10)  # for a command that takes 0.6 ms
 _AGREEMENT_MV = const(8)  # of two reads, between which the chip may have measured again
 
 _REFUSED = "it does not take its set-up; it may be sealed"
@@ -256,7 +257,9 @@ class Driver(Script):
             frames = self.write_memory(_CB_ACTIVE_CELLS, [0, 0])
             seeds = [_crc(self._address, register) for register in (_BUFFER, _CHECKSUM)]
             self.step(check=_put_bleeders, at=self.put(frames[1:] + seeds))
-            self._send_memory(_CB_ACTIVE_CELLS, frames)
+            # Without CRC a damaged command is never echoed. The next pass sends it again, so do not wait.
+            echo = self._send_memory(_CB_ACTIVE_CELLS, frames) + 1
+            self.amend(echo, tries=_ECHO_POLLS, otherwise=fresh)
         # Too much traffic can trip the chip's watchdog, so leave it in peace for most of the scan.
         rest_us = scan_us * 3 // 4 - (self.next_step - fresh + 2) * TICK_US
         self.amend(self.next_step - 1, then=fresh, wait_us=max(rest_us, 1000))

@@ -77,12 +77,14 @@ def test_a_chip_that_resets_is_set_up_again_and_its_empty_registers_are_never_re
     for phase_ms in range(0, 24, 4):
         bench.wait(phase_ms * MS)
         bench.chip.reset()
-        troubles, scans = bench.raw()["troubles"], bench.raw()["scans"]
-        for _ in range(130):
+        troubles = bench.raw()["troubles"]
+        for _ in range(120):  # the 0.6 s of docs/boards.md
             assert all(event.faults in ((), ("front_end",)) for event in bench.wait(5 * MS))
             assert bench.readings_v == pytest.approx([3.5] * bench.cells, abs=0.001)
-        assert bench.raw()["troubles"] > troubles and bench.raw()["scans"] > scans + 3
-        assert bench.outputs.faults == ()
+        assert bench.raw()["troubles"] > troubles and bench.outputs.faults == ()
+        scans = bench.raw()["scans"]
+        bench.stays(130 * MS)  # four of the slowest chip's scans
+        assert bench.raw()["scans"] >= scans + 4
 
 
 @pytest.mark.parametrize("arrangement", ["one LTC6811", "BQ76942"])
