@@ -67,7 +67,7 @@ class Wired:
     def run_until(self, done, limit_ms=2500):
         limit_ns = self.pico.now_ns + limit_ms * NS_A_MS
         while not done():
-            assert self.pico.now_ns < limit_ns, bytes(self.pico.serial_output[-400:])
+            assert self.pico.now_ns < limit_ns, bytes(self.pico.usb.received[-400:])
             self.run(1)
         return self
 

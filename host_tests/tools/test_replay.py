@@ -206,9 +206,7 @@ def test_the_manual_s_example_is_what_it_prints(monkeypatch):
     assert (status, (err + out).split()) == (0, printed.split())
 
 
-@pytest.mark.skipif(
-    not MEASURED, reason="the measured logs are not part of the project; set CELLGUARD_LOGS"
-)
+@pytest.mark.skipif(not MEASURED, reason="the measured logs are not part of the project; set CELLGUARD_LOGS")
 @pytest.mark.parametrize(
     ("name", "options", "first", "warnings"),
     [

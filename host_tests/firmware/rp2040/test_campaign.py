@@ -51,14 +51,14 @@ def test_both_fets_go_off_and_come_back_only_on_a_tick_s_command(running, how, l
     def experiment(board=running):
         moments_ns = []
         board.pico.on_edge(MOMENT_GPIO, lambda: moments_ns.append(board.pico.now_ns))
-        board.pico.send(f"sabotage {how}\r".encode())
+        board.pico.usb.send(f"sabotage {how}\r".encode())
         board.run_until(lambda: moments_ns, 5000)
         safe_ms, edges = ms_to_safety(board, moments_ns[0]), len(board.edges)
         if how == "exhaust_memory":
             board.run_until(lambda: not board.watchdog_armed)
             board.run(200)
             assert (board.fets, board.board.outputs().balance) == (BOTH_OFF, ())
-            board.pico.send(CTRL_D)
+            board.pico.usb.send(CTRL_D)
         board.run_until(lambda: board.fets == BOTH_ON)
         assert [fets for _, fets in board.edges[edges:]] in ([BOTH_ON], [(True, False), BOTH_ON])
         assert (len(board.resets_ns), board.unordered_rises()) == (watchdog, [])
@@ -72,14 +72,14 @@ def test_both_fets_go_off_and_come_back_only_on_a_tick_s_command(running, how, l
 
 def test_ctrl_c_once_or_with_a_second_at_any_moment_of_the_clean_up(running):
     def experiment(second_us, board=running):
-        board.pico.serial_output.clear()
+        board.pico.usb.received.clear()
         first_ns = board.pico.now_ns
-        board.pico.send(CTRL_C)
+        board.pico.usb.send(CTRL_C)
         if second_us is not None:
             board.run(second_us / 1000)
-            board.pico.send(CTRL_C)
+            board.pico.usb.send(CTRL_C)
         safe_ms = ms_to_safety(board, first_ns)
-        board.run_until(lambda: board.pico.serial_output.endswith(PROMPT), 100)
+        board.run_until(lambda: board.pico.usb.received.endswith(PROMPT), 100)
         assert (board.fets, board.board.outputs().balance, board.watchdog_armed) == (BOTH_OFF, (), False)
         return safe_ms
 
@@ -92,8 +92,8 @@ def test_ctrl_c_once_or_with_a_second_at_any_moment_of_the_clean_up(running):
 def test_ctrl_c_at_any_moment_of_a_boot_leaves_both_off():
     def experiment():
         sent_ns = board.pico.now_ns
-        board.pico.send(CTRL_C)
-        board.run_until(lambda: board.pico.serial_output.endswith(PROMPT), 1000)
+        board.pico.usb.send(CTRL_C)
+        board.run_until(lambda: board.pico.usb.received.endswith(PROMPT), 1000)
         assert (board.fets, board.watchdog_armed, board.unordered_rises()) == (BOTH_OFF, False, [])
         return max(board.edges[-1][0] - sent_ns, 0) / NS_A_MS
 
@@ -114,7 +114,7 @@ def test_a_reset_loop_with_an_overcharged_cell_never_turns_co_on():
         if reset == "power":
             board.pico.cycle_power()
         else:
-            board.pico.send(f"sabotage {reset}\r".encode())
+            board.pico.usb.send(f"sabotage {reset}\r".encode())
         board.run_until(lambda: not board.fets[1])
     board.run_until(lambda: board.fets[1]).run(20)
     assert [fets for _, fets in board.edges] == [BOTH_OFF, (False, True)] * 4
@@ -206,24 +206,24 @@ def half_way(before, after):
 
 
 def deaf(board):
-    board.pico.host_reads(False)
-    board.pico.send(b"status\r" * 20)
+    board.pico.usb.host_reads(False)
+    board.pico.usb.send(b"status\r" * 20)
     board.run(1200)
-    board.pico.host_reads(True)
+    board.pico.usb.host_reads(True)
 
 
 def unplugged(board):
-    board.pico.send(b"status\r" * 20)
+    board.pico.usb.send(b"status\r" * 20)
     board.run(30)
-    board.pico.set_port_open(False)
+    board.pico.usb.set_port_open(False)
     board.run(400)
-    board.pico.set_port_open(True)
+    board.pico.usb.set_port_open(True)
 
 
 def flood(data):
     def send(board):
-        board.pico.send(data)
-        board.run_until(lambda: not board.pico.unsent_bytes, 10_000).run(300)
+        board.pico.usb.send(data)
+        board.run_until(lambda: not board.pico.usb.unsent_bytes, 10_000).run(300)
 
     return send
 
@@ -250,7 +250,7 @@ def test_no_host_costs_a_tick_a_fet_or_memory(running, abuse, refusal, refusals)
         free_bytes, edges, ticks = board.ask("raw")["heap_free_bytes"], len(board.edges), len(board.ticks_ns)
         abuse(board)
         board.run(20)
-        said = bytes(board.pico.serial_output)
+        said = bytes(board.pico.usb.received)
         board.link.hello()
         assert (len(board.edges), board.resets_ns, board.ask("status")["missed_ticks"]) == (edges, [], 0)
         longest_gap_us = max(later - earlier for earlier, later in pairwise(board.ticks_ns[ticks:])) / 1000

@@ -18,8 +18,8 @@ def test_boot_py_drives_both_fets_low_before_anything_else():
         boot("FH8254-A", extra_files={"main.py": main}, before_boot=picos.append)
     [pico] = picos
     assert (pico.is_high(CO_GPIO), pico.is_high(DO_GPIO)) == (True, True)
-    pico.serial_output.clear()
-    pico.send(CTRL_D)
+    pico.usb.received.clear()
+    pico.usb.send(CTRL_D)
     pico.run_until_printed(b">>> ", 1000)
     assert (pico.is_high(CO_GPIO), pico.is_high(DO_GPIO)) == (False, False)
 

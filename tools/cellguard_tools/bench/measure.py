@@ -75,9 +75,9 @@ def _slowest_fast_trip_us(settings: Settings, rows: Sequence[Row], run: Sequence
 
 def _heap_free_bytes(pico: Pico) -> int:
     """Asked at the prompt after Ctrl-C, where main.py's `device` still holds all that the firmware uses."""
-    pico.send(b"\x03")
+    pico.usb.send(b"\x03")
     pico.run_until_printed(_PROMPT, 1000)
-    pico.send(b"import gc; gc.collect(); gc.mem_free()\r")
+    pico.usb.send(b"import gc; gc.collect(); gc.mem_free()\r")
     return int(pico.run_until_printed(_PROMPT, 1000).splitlines()[-2])
 
 

@@ -20,12 +20,12 @@ class EmulatedLink(Link):
         pass
 
     def _send(self, data: bytes) -> None:
-        self.pico.send(data)
+        self.pico.usb.send(data)
 
     def _receive(self) -> bytes:
         self.pico.run(self.pico.now_ns + _SLICE_NS)
-        received = bytes(self.pico.serial_output)
-        self.pico.serial_output.clear()
+        received = bytes(self.pico.usb.received)
+        self.pico.usb.received.clear()
         return received
 
     def _now_s(self) -> float:

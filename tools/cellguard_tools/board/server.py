@@ -73,9 +73,7 @@ class Server:
         pico = self._pico
         ticked: set[bool] = set()
         pico.on_pio_write(GUARD_COMMAND_REGISTER, lambda: ticked.add(True))
-        while not (
-            ticked or pico.serial_output.endswith((b">>> ", b"}\r\n")) or pico.now_ns > _BOOT_LIMIT_NS
-        ):
+        while not (ticked or pico.usb.received.endswith((b">>> ", b"}\r\n")) or pico.now_ns > _BOOT_LIMIT_NS):
             pico.run(pico.now_ns + _SLICE_NS)
 
     def serve(self, rows: Sequence[Row], on_fets: Callable[[int, bool, bool], None]) -> None:
@@ -104,8 +102,8 @@ class Server:
         """A side that does not keep up holds the other back, as on USB."""
         pico = self._pico
         with contextlib.suppress(BlockingIOError):
-            if pico.serial_output:
-                del pico.serial_output[: os.write(self._master, pico.serial_output)]
-        pico.host_reads(len(pico.serial_output) < _BUFFER_BYTES)
-        if select.select([self._master] if pico.unsent_bytes < _BUFFER_BYTES else [], [], [], wait_s)[0]:
-            pico.send(os.read(self._master, _BUFFER_BYTES))
+            if pico.usb.received:
+                del pico.usb.received[: os.write(self._master, pico.usb.received)]
+        pico.usb.host_reads(len(pico.usb.received) < _BUFFER_BYTES)
+        if select.select([self._master] if pico.usb.unsent_bytes < _BUFFER_BYTES else [], [], [], wait_s)[0]:
+            pico.usb.send(os.read(self._master, _BUFFER_BYTES))

@@ -1,7 +1,6 @@
 """An emulated Pico, driven synchronously in emulated time."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.memory_map import FLASH_START_ADDRESS, RAM_START_ADDRESS
 
 from cellguard_tools import filesystem
+from cellguard_tools.emulator.usb import UsbSerial
 
 _SYSINFO_BASE, _SYSINFO_PLATFORM = 0x40000000, 4
 _PIO0_BASE = 0x50200000
@@ -22,7 +22,6 @@ _FLASH_WRITES = {0x02: "program", 0x20: "erase", 0xD8: "erase"}
 _FLASH_READ_STATUS = 0x05
 _FLASH_BUSY = 1
 _CYCLE_NS = 8
-_USB_CONTROL_ENDPOINT = 0
 _IDLE_PACE_NS = 125_000
 _PWM_FUNCTION = 4
 _PWM_ENABLE = 1
@@ -41,17 +40,8 @@ class Pico:
             self._mcu.flash[_VOLUME] = volume
         self._mcu.core.pc = FLASH_START_ADDRESS
 
-        self.serial_output = bytearray()
-        self._unsent: deque[int] = deque()
-        self._device.cdc.on_serial_data = self.serial_output.extend
-        self._answer_usb_read: Any = self._mcu.usb_ctrl.on_endpoint_read
-        self._mcu.usb_ctrl.on_endpoint_read = self._on_usb_read
-        self._held_usb_read: tuple[int, int] | None = None
-        usb: Any = self._mcu.usb_ctrl
-        self._finish_usb_transfer = usb._indicate_buffer_ready
-        usb._indicate_buffer_ready = self._on_usb_transfer
-        self._unread_endpoints: list[int] | None = None
-        self._reset_callbacks: list[Callable[[], None]] = [self._forget_usb_transfers]
+        self.usb = UsbSerial(self._device)
+        self._reset_callbacks: list[Callable[[], None]] = [self.usb.forget_transfers]
         self._mcu.watchdog.on_watchdog_trigger = lambda: self._reset(ResetCause.WATCHDOG)
 
         self._deadline = self._clock.create_alarm(self.stop)
@@ -83,6 +73,17 @@ class Pico:
         while not self._simulator.stopped:
             self._simulator._execute_batch()
         self._deadline.cancel()
+
+    def run_until_printed(self, ending: bytes, limit_ms: int) -> bytes:
+        """Run until the serial output ends so, and take that output."""
+        limit_ns = self.now_ns + limit_ms * 1_000_000
+        while not self.usb.received.endswith(ending):
+            if self.now_ns >= limit_ns:
+                raise TimeoutError(f"no {ending!r} after {bytes(self.usb.received[-300:])!r}")
+            self.run(self.now_ns + 1_000_000)
+        printed = bytes(self.usb.received)
+        self.usb.received.clear()
+        return printed
 
     def stop(self) -> None:
         self._simulator.stopped = True
@@ -252,59 +253,6 @@ class Pico:
     def exception_number(self) -> int:
         """The interrupt being served, plus 16; 0 for none."""
         return int(self._mcu.core.ipsr)
-
-    # USB serial
-
-    def send(self, data: bytes) -> None:
-        """Queue bytes, which arrive as soon as the chip asks for them."""
-        self._unsent.extend(data)
-        if self._held_usb_read:
-            self._on_usb_read(*self._held_usb_read)
-
-    def _on_usb_read(self, endpoint: int, size_bytes: int) -> None:
-        cdc = self._device.cdc
-        while self._unsent and not cdc.tx_fifo.full:
-            cdc.send_serial_byte(self._unsent.popleft())
-        if endpoint != _USB_CONTROL_ENDPOINT:
-            # Answering at once with nothing, over and over, would take most of the run time.
-            self._held_usb_read = (endpoint, size_bytes) if cdc.tx_fifo.empty else None
-            if self._held_usb_read:
-                return
-        self._answer_usb_read(endpoint, size_bytes)
-
-    @property
-    def unsent_bytes(self) -> int:
-        return len(self._unsent)
-
-    def host_reads(self, reads: bool) -> None:
-        """A host that does not read leaves the chip's packet unacknowledged."""
-        waiting = self._unread_endpoints or []
-        self._unread_endpoints = None if reads else waiting
-        for endpoint in waiting if reads else ():
-            self._finish_usb_transfer(endpoint, False)
-
-    def set_port_open(self, is_open: bool) -> None:
-        self._device.cdc.set_control_lines(dtr=is_open, rts=is_open)
-
-    def _on_usb_transfer(self, endpoint: int, to_chip: bool) -> None:
-        if self._unread_endpoints is None or to_chip or endpoint == _USB_CONTROL_ENDPOINT:
-            self._finish_usb_transfer(endpoint, to_chip)
-        else:
-            self._unread_endpoints.append(endpoint)
-
-    def _forget_usb_transfers(self) -> None:
-        self._held_usb_read = self._unread_endpoints = None
-
-    def run_until_printed(self, ending: bytes, limit_ms: int) -> bytes:
-        """Run until the serial output ends so, and take that output."""
-        limit_ns = self.now_ns + limit_ms * 1_000_000
-        while not self.serial_output.endswith(ending):
-            if self.now_ns >= limit_ns:
-                raise TimeoutError(f"no {ending!r} after {bytes(self.serial_output[-300:])!r}")
-            self.run(self.now_ns + 1_000_000)
-        printed = bytes(self.serial_output)
-        self.serial_output.clear()
-        return printed
 
 
 class _WatchedBlock:

@@ -64,9 +64,9 @@ class Rp2040Target(Target):
 
     def _boot(self) -> int:
         while self._tick_ns is None or self.pico.now_ns < self._tick_ns + _OUTPUTS_SETTLE_NS:
-            gave_up = self.pico.serial_output.endswith((b">>> ", b"}\r\n"))
+            gave_up = self.pico.usb.received.endswith((b">>> ", b"}\r\n"))
             if gave_up or self.pico.now_ns > _BOOT_LIMIT_MS * 1_000_000:
-                said = self.pico.serial_output.decode(errors="replace").partition("MicroPython v")[0].strip()
+                said = self.pico.usb.received.decode(errors="replace").partition("MicroPython v")[0].strip()
                 raise UnavailableError(
                     f"the firmware did not start on {runtime.image_path().name}, which must be MicroPython "
                     f"1.26 or later for the Pico: {said.splitlines()[-1] if said else 'it printed nothing'}"
