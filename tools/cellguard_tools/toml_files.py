@@ -39,8 +39,12 @@ def _parse(text: str) -> dict[str, Any]:
     except ValueError as error:
         line = re.search(r"at line (\d+)", str(error))
         quoted = (text.split("\n")[int(line[1]) - 1] if line else text.rstrip().rpartition("\n")[2]).strip()
-        if "\N{REPLACEMENT CHARACTER}" in quoted:
-            raise BadInputError(f"`{quoted[:60]}` is in a legacy code page; save the file as UTF-8") from None
+        # In Shift JIS and Big5, a character's second byte can be a backslash.
+        if re.search(r"\ufffd|[^\0-\x7f]\\", quoted):
+            raise BadInputError(
+                f"`{quoted[:60]}` has a stray backslash or is in a legacy code page; save the file as UTF-8, "
+                "and double each backslash"
+            ) from None
         raise BadInputError(
             f"not valid TOML at `{quoted[:60]}`: {error}; write each key once as key = 1.5 or "
             'key = "text", and put a table that repeats in double brackets, as in [[step]]'

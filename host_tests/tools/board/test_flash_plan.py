@@ -143,4 +143,4 @@ def test_a_refusal_touches_nothing_and_restarts_the_board(board, wishes, error, 
 
 def test_the_board_stays_what_it_was():
     board = Files(installed(board="pico-bare"))
-    assert flash(board, part="HM8250A")[0].board == "pico-bare"
+    assert flash(board, part="HM8250A")[0].board["name"] == "pico-bare"
