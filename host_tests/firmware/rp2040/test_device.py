@@ -38,7 +38,7 @@ def test_damaged_settings_never_turn_a_fet_on():
 def test_delays_and_the_watchdog_are_right_across_the_wrap_of_every_counter():
     # ticks_ms wraps here. So do ticks_us and the 32-bit hardware timer, as 2**32 divides it.
     wrap_us = 2**30 * 1000
-    lead_us = 700 * MS
+    lead_us = 1050 * MS  # a boot may take 1 s
     target = boot("FH8254-A", c_tec="11nF", before_boot=lambda pico: pico.preset_timer(wrap_us - lead_us))
     resets = []
     target.pico.on_reset(lambda: resets.append(target.pico.now_ns))
