@@ -193,3 +193,15 @@ def test_bench_measures_a_run_through_every_fault():
     assert 100 <= figures["fast_trip_us"] <= 600
     assert 0 < figures["heap_free_bytes"] < 264 * 1024
     assert figures["boot_ms"] > 0
+
+
+@pytest.mark.long
+@pytest.mark.emulator
+@pytest.mark.parametrize(
+    ("board", "most_us"), [("pico-adc", 500), ("pico-ltc6811", 250), ("pico-bq769x2", 250)]
+)
+def test_bench_with_the_largest_part_on_each_board(board, most_us):
+    """On pico-adc, it records more steps of the engine than one Pico's filesystem holds."""
+    options = ("--part", "HM8256-AAA", "--cells", 10, "--board", board, "--json")
+    [figures] = cellguard("bench", *options).json_lines
+    assert 0 < figures["engine_max_us"] < figures["isr_max_us"] <= most_us

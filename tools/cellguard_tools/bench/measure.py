@@ -18,6 +18,7 @@ from cellguard_tools.playback import play
 from cellguard_tools.targets.rp2040 import Rp2040Target
 
 _PROMPT = b">>> "
+_BATCH_BYTES = 1_000_000  # of recorded steps; the Pico's filesystem holds 1.4 MB
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,14 @@ def _heap_free_bytes(pico: Pico) -> int:
 
 
 def _time_engine(steps: Sequence[bytes]) -> tuple[int, int]:
-    """Replay the recorded steps on a second chip, since bytecode is too slow to run in the tick."""
+    """Replay the recorded steps on other chips, since bytecode is too slow to run in the tick."""
+    size = _BATCH_BYTES // len(steps[0])
+    batches = [_time_batch(steps[first : first + size]) for first in range(0, len(steps), size)]
+    viper_us, bytecode_us = map(max, zip(*batches, strict=True))
+    return viper_us, bytecode_us
+
+
+def _time_batch(steps: Sequence[bytes]) -> tuple[int, int]:
     sources = files.package_sources()
     modules = {
         name: sources[name]
