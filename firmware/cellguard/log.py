@@ -54,6 +54,7 @@ _ELAPSED_SLOT = const(_STATUS_SLOT + 2)
 _FAULT_SHIFT = const(_STATUS_SLOT + 3)
 _RING_SIZE = const(_STATUS_SLOT + 4)
 _NO_STATE = const(1 << 8)
+_PIECE_SIZE = const(128)  # a heap that has been in use may have no gap as large as the file
 
 
 @micropython.viper
@@ -94,8 +95,9 @@ class Log:
         self.problem = None
         ring = array("I", bytes(4 * _SAVED_SIZE))
         if saved is not None:
-            if len(saved) == 4 * _SAVED_SIZE + 4 and saved == _sealed(saved[:-4]) and saved[0] == FORMAT:
-                ring = array("I", saved[:-4])
+            body = saved[:-4]
+            if len(body) == 4 * _SAVED_SIZE and saved[-4:] == _checksum([body]) and body[0] == FORMAT:
+                ring = array("I", body)
             else:
                 self.problem = f"{FILE} was damaged or from a later firmware, so the log starts afresh"
         ring.extend(array("I", bytes(4 * (_RING_SIZE - _SAVED_SIZE))))
@@ -160,19 +162,23 @@ class Log:
             return False
         return reset_is_coming or uptime_s > self.ring[_record_at(self.count - 1) + _TIME_S] + _QUIET_S
 
-    def to_save(self, uptime_s: int) -> bytes:
-        """The file's content. The log counts as saved from now, so a failing flash is not worn further."""
+    def to_save(self, uptime_s: int) -> "list[bytes]":
+        """The file, in pieces. The log counts as saved from now, so a failing flash is not worn further."""
         self._next_save_s = uptime_s + _SAVE_EVERY_S
+        words = memoryview(self.ring)[:_SAVED_SIZE]
         while True:
             self._saved_count = self.count
-            words = self.ring[:_SAVED_SIZE]
+            pieces = [bytes(words[at : at + _PIECE_SIZE]) for at in range(0, _SAVED_SIZE, _PIECE_SIZE)]
             if self._saved_count == self.count:  # or the tick struck during the copy
-                return _sealed(bytes(words))
+                return pieces + [_checksum(pieces)]
 
 
 def _record_at(index: int) -> int:
     return _RECORDS + (index & _INDEX_MASK) * _RECORD_SIZE
 
 
-def _sealed(body: bytes) -> bytes:
-    return body + crc32(body).to_bytes(4, "little")
+def _checksum(pieces: "list[bytes]") -> bytes:
+    crc = 0
+    for piece in pieces:
+        crc = crc32(piece, crc)
+    return crc.to_bytes(4, "little")

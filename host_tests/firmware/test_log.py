@@ -65,7 +65,7 @@ def test_the_last_64_are_kept():
 def test_a_saved_log_goes_on_after_a_reset_with_another_part():
     before = Logged()
     before.short_and_release()
-    after = Logged("HM8250A", saved=before.log.to_save(0))
+    after = Logged("HM8250A", saved=b"".join(before.log.to_save(0)))
     assert [after.log.event(number) for number in (1, 2, 3)] == [before.log.event(n) for n in (1, 2, 3)]
     assert (after.log.event(4)["boot"], after.log.event(4)["cells_mv"]) == (2, [1000 * REST_V] * 10)
     assert (after.log.unsaved, after.log.problem) == (1, None)

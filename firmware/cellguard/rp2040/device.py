@@ -121,7 +121,7 @@ class Device:
 
     def save_settings(self, settings: "Settings") -> None:
         """What is latched stays so, or a save would switch a FET on against it."""
-        self._write(store.SETTINGS_FILE, store.encode(settings))
+        self._write(store.SETTINGS_FILE, [store.encode(settings)])
         self.stored, old = settings, self.protection
         if old:
             old.stop()
@@ -154,7 +154,7 @@ class Device:
             except Exception as error:  # the log is not worth the protection
                 self.log.problem = str(error)
 
-    def _write(self, name: str, data: bytes) -> None:
+    def _write(self, name: str, pieces: "list[bytes]") -> None:
         """Both FETs are off from before it starts, and stay so if it succeeds."""
         try:
             self._watchdog = resets.arm_watchdog(for_flash=True)
@@ -163,7 +163,7 @@ class Device:
                 self.protection.front_end.catch_up()  # time to tell a monitor chip to stop bleeding
                 if any(self.protection.fets()):
                     raise OSError("CO or DO is still high; check their wiring")
-            files.replace(name, data)
+            files.replace(name, pieces)
         except Exception as error:
             self._end_writing()
             raise RequestError(f"{name} could not be written ({error}); the old one stands") from None

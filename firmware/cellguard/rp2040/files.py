@@ -12,11 +12,13 @@ def read(name: str) -> "bytes | None":
     return data
 
 
-def replace(name: str, data: bytes) -> None:
+def replace(name: str, pieces: "list[bytes]") -> None:
     """A loss of power leaves the old file or the new one, whole. Raises OSError."""
     draft = name + ".new"
     with open(draft, "wb") as file:
-        file.write(data)
-    if read(draft) != data:
-        raise OSError("the flash did not keep what was written")
+        for piece in pieces:
+            file.write(piece)
+    with open(draft, "rb") as kept:
+        if any(kept.read(len(piece)) != piece for piece in pieces) or kept.read(1):
+            raise OSError("the flash did not keep what was written")
     os.rename(draft, name)
