@@ -175,6 +175,9 @@ def test_a_part_that_never_turns_on_fails_every_row_with_the_reason():
     rows = by_symbol("--part", "FH8254-A", "--gain-error", 50, status=1).values()
     assert {(row["verdict"], row["measured"]) for row in rows} == {("analog", None), ("fail", None)}
     assert all("at rest" in row["note"] for row in rows if row["verdict"] == "fail")
+    options = ("--part", "FH8254-A", "--gain-error", 50, "--set", "temperature=off")
+    status, out, err = cellguard("conform", *options, "--json")
+    assert status == 1 and "(overcharge)" in out and "--custom" not in err
 
 
 @pytest.mark.parametrize(

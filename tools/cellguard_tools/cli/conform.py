@@ -34,7 +34,7 @@ def conform(
 ) -> None:
     """Run the datasheet's test procedures, and print its limits beside the measured values."""
     from cellguard_tools.conform import output
-    from cellguard_tools.conform.judge import Findings, examine
+    from cellguard_tools.conform.judge import Findings, examine, moves_limits
 
     rig = Rig(target, board, gain_error, port, options.noise_seed(noise, seed))
     subjects = _subjects(part, *options.parse(cells, changes))
@@ -56,7 +56,7 @@ def conform(
         with destinations.writing(report) as temporary:
             temporary.write_text(output.page(everything, rig, custom=custom), encoding="utf-8")
     if any(findings.failed for findings in everything):
-        if changes and not custom:
+        if not custom and any(moves_limits(settings) for settings in subjects):
             console.tell("cellguard: the limits are the catalogue part's; --custom centres them on --set")
         raise typer.Exit(1)
 

@@ -157,10 +157,9 @@ def selftest(port: options.Port = None, yes: options.Yes = False, as_json: optio
                 line = Text.assemble(verdict, f"{finding.check:<22}", views.plain(finding.text))
                 console.output().print(line, soft_wrap=True)
         if held := checks.settle(link)["faults"]:
-            console.tell(
-                f"The board is left with {', '.join(held)}. "
-                "An overcurrent that the test tripped releases once the load or charger is unplugged."
-            )
+            console.tell(f"The board is left with {', '.join(held)}.")
+            if any("_oc" in name or name == "short_circuit" for name in held):
+                console.tell("An overcurrent releases once the load or charger is unplugged.")
     console.tell(", ".join(f"{verdicts[verdict]} {verdict}" for verdict in _VERDICT_STYLES))
     if verdicts["fail"]:
         raise typer.Exit(1)

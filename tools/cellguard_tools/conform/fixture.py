@@ -138,7 +138,8 @@ class Fixture:
             self._target = self._start(self.rest_inputs)
         self._active = None
         if self.pins != _AT_REST:
-            raise NoResponseError("with a healthy pack at rest, a FET is off or a cell is bled")
+            faults = ", ".join(self._target.outputs.faults) or "no fault"
+            raise NoResponseError(f"with a healthy pack at rest, a FET is off or a cell is bled ({faults})")
         self.moments = [Moment(self.now_us, self.rest_inputs, self.pins)]
         self._active = before
 

@@ -82,6 +82,11 @@ def examine(
     )
 
 
+def moves_limits(settings: Settings) -> bool:
+    """Whether `custom` makes a difference."""
+    return _ordered(settings, custom=True) != _ordered(settings, custom=False)
+
+
 def _ordered(settings: Settings, custom: bool) -> dict[str, Any]:
     """An option always counts, since it decides which rows there are."""
     options = dict(settings.part.options)
