@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     from cellguard.settings import Settings
 
+MOST_SLOTS = 2560  # room for any part's table
+
 _LEVEL_1 = {
     faults.SHORT_CIRCUIT: faults.DISCHARGE_OC1,
     faults.CHARGE_OC2: faults.CHARGE_OC1,
@@ -46,18 +48,24 @@ STALL = Latch(
 
 
 def build(
-    behaviour: Behaviour, cells: int, *, tick_us: int = 0, latched: "Sequence[tuple[int, str]]" = ()
+    behaviour: Behaviour,
+    cells: int,
+    *,
+    tick_us: int = 0,
+    latched: "Sequence[tuple[int, str]]" = (),
+    room: "array[int] | None" = None,
 ) -> "array[int]":
     """The table for a chip that has just been reset.
 
     With `tick_us` it is for a board, which samples that often and has a guard for the fast trips.
     What is `latched`, by chip and name, starts out so, as if every cell of that chip had tripped it.
+    With `room`, the table is written over the start of that array.
     """
     balancing = behaviour.balancing
     chips = behaviour.groups or groups(cells, cells)
     wants = [want for chip in chips for want in _wants_bleeding(chip, balancing)] if balancing else []
-    builder = _Builder(list(behaviour.latches) + wants + [STALL, FRONT_END], tick_us)
-    t = builder.table
+    t = room or array("I")
+    builder = _Builder(t, list(behaviour.latches) + wants + [STALL, FRONT_END], tick_us)
 
     t[e.ALWAYS] = 1
     t[e.CELL_COUNT] = cells
@@ -85,7 +93,7 @@ def build(
         t[e.FIRST_WANT_LATCH] = builder.latch_at[0, wants[0].name]
         t[e.BLEED_US] = balancing.bleed_us
         t[e.MEASURE_US] = balancing.measure_us
-    return array("I", t)
+    return t
 
 
 def fast_level(trip: Trip) -> "tuple[int, int]":
@@ -142,8 +150,9 @@ def _wants_bleeding(chip: Group, balancing: Balancing) -> "list[Latch]":
 
 
 class _Builder:
-    def __init__(self, latches: "list[Latch]", tick_us: int) -> None:
-        self.table = [0] * e.FIXED_SLOTS
+    def __init__(self, table: "array[int]", latches: "list[Latch]", tick_us: int) -> None:
+        self.table, self._end = table, 0
+        self._reserve(e.FIXED_SLOTS)
         self._tick_us = tick_us
         self._chip = 0  # of the latch being added
         # Latches come first, so that any test can point at any of them.
@@ -164,8 +173,9 @@ class _Builder:
                     t[at + e.LATCH_RULE] = t[t[at + e.LATCH_RULE] + e.RULE_THEN]
 
     def _reserve(self, size: int) -> int:
-        self.table += [0] * size
-        return len(self.table) - size
+        start, self._end = self._end, self._end + size
+        self.table[start : self._end] = array("I", bytes(4 * size))
+        return start
 
     def _add_rules(self, latch: Latch) -> int:
         """Add a latch's rules and return its first trip rule."""

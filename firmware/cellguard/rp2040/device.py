@@ -2,6 +2,7 @@
 
 import gc
 import time
+from array import array
 
 from micropython import kbd_intr
 
@@ -28,6 +29,8 @@ class Device:
     def __init__(self) -> None:
         self.reset_cause = resets.cause()
         self.log = log.Log(files.read(log.FILE))
+        # Every protection's table goes here: later on, the heap may have no gap of this size.
+        self._table_room = array("I", bytes(4 * tables.MOST_SLOTS))
         self.board: "dict[str, Any] | None" = None
         self.stored: "Settings | None" = None
         self.protection: "Protection | None" = None
@@ -110,7 +113,7 @@ class Device:
         self._discard()
         try:
             settings.check_fits(self.board)
-            self.protection = Protection(self.board, settings, latched)
+            self.protection = Protection(self.board, settings, self._table_room, latched)
             self.protection.table[engine.HELD] = self._held
         except Exception as error:  # whatever it is, the console stays up to tell of it
             self.problem = str(error) if isinstance(error, SettingError) else repr(error)
@@ -122,10 +125,11 @@ class Device:
     def save_settings(self, settings: "Settings") -> None:
         """What is latched stays so, or a save would switch a FET on against it."""
         self._write(store.SETTINGS_FILE, [store.encode(settings)])
-        self.stored, old = settings, self.protection
-        if old:
-            old.stop()
-        self.prepare(settings, tables.latched_in(old.table, old.settings, settings) if old else ())
+        self.stored, latched = settings, []
+        if self.protection:  # it gets no other name, so that its memory can serve the next
+            self.protection.stop()
+            latched = tables.latched_in(self.protection.table, self.protection.settings, settings)
+        self.prepare(settings, latched)
         self._watchdog.feed()  # a monitor chip takes its time to start
         self.start()
 

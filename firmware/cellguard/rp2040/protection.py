@@ -29,10 +29,16 @@ class Protection:
     """Both FETs stay off until `start`. What is `latched` is so from the first tick."""
 
     def __init__(
-        self, board: "dict[str, Any]", settings: "Settings", latched: "Sequence[tuple[int, str]]" = ()
+        self,
+        board: "dict[str, Any]",
+        settings: "Settings",
+        room: "array[int]",
+        latched: "Sequence[tuple[int, str]]" = (),
     ) -> None:
         self.settings = settings
-        self.table = tables.build(settings.behaviour, settings.cells, tick_us=tick.TICK_US, latched=latched)
+        self.table = tables.build(
+            settings.behaviour, settings.cells, tick_us=tick.TICK_US, latched=latched, room=room
+        )
         table_address = uctypes.addressof(self.table)
         self.guard = Guard(board, settings.behaviour, table_address)
         self._settled_ms = time.ticks_add(time.ticks_ms(), self.guard.settling_ms)

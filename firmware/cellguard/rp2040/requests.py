@@ -130,18 +130,19 @@ class Requests:
         return self._store(self._changed(words))
 
     def _calibrate(self, words: "list[str]") -> "Reply":
-        device, protection = self._device, self._protection()
-        assert device.board and device.stored
-        if not protection.front_end.measures:
+        device = self._device
+        if not self._protection().front_end.measures:
             raise RequestError("this board measures nothing, so there is nothing to calibrate")
+        assert device.board and device.stored
         trims = calibration.parse(device.board["name"], pairs(words)) if words else None
+        gc.collect()  # so that the new settings fill the heap's small gaps, and spare its large ones
         return self._store(device.stored.calibrated(trims))
 
     def _store(self, settings: "Settings") -> "Reply":
-        stored = self._device.stored
-        if self._device.problem or not stored or store.record(stored) != store.record(settings):
+        device = self._device
+        if device.problem or not device.stored or store.record(device.stored) != store.record(settings):
             self._confirm("both FETs go off for a moment while the settings are saved")
-            self._device.save_settings(settings)
+            device.save_settings(settings)
         return self._config([])
 
     def _save_log(self, words: "list[str]") -> "Reply":
@@ -212,6 +213,7 @@ class Requests:
         board = self._device.board
         if board is None:
             raise RequestError(f"{self._device.problem}; flash the board again")
+        gc.collect()  # as in _calibrate
         settings = store.changed(self._device.stored, pairs(words))
         settings.check_fits(board)
         return settings
