@@ -122,7 +122,7 @@ class Requests:
         return reply
 
     def _check(self, words: "list[str]") -> "Reply":
-        return {"settings": store.record(self._changed(words))}
+        return {"settings": store.record(self._changed(words, to_keep=False))}
 
     # Switching the FETs off
 
@@ -209,12 +209,14 @@ class Requests:
             raise RequestError(f"the protection is not running: {self._device.problem}")
         return self._device.protection
 
-    def _changed(self, words: "list[str]") -> "Settings":
+    def _changed(self, words: "list[str]", to_keep: bool = True) -> "Settings":
         board = self._device.board
         if board is None:
             raise RequestError(f"{self._device.problem}; flash the board again")
-        gc.collect()  # as in _calibrate
-        settings = store.changed(self._device.stored, pairs(words))
+        changes = pairs(words)
+        if to_keep:
+            gc.collect()  # as in _calibrate
+        settings = store.changed(self._device.stored, changes)
         settings.check_fits(board)
         return settings
 
