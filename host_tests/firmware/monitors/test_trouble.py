@@ -83,7 +83,8 @@ def test_a_chip_that_resets_is_set_up_again_and_its_empty_registers_are_never_re
             assert bench.readings_v == pytest.approx([3.5] * bench.cells, abs=0.001)
         assert bench.raw()["troubles"] > troubles and bench.outputs.faults == ()
         scans = bench.raw()["scans"]
-        bench.stays(130 * MS)  # four of the slowest chip's scans
+        for _ in range(26):  # four of the slowest chip's scans, in steps that virtual time does not skip
+            bench.stays(5 * MS)
         assert bench.raw()["scans"] >= scans + 4
 
 
