@@ -12,7 +12,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 DEMO := $(BIN)/cellguard simulate docs/examples/power-tool.toml
 
 .DEFAULT_GOAL := demo
-.PHONY: help demo schematics runtime test test-fast test-slow test-long flash lint types bench clean
+.PHONY: help demo schematics package runtime test test-fast test-slow test-long flash lint types bench clean
 
 help: ## List these goals
 	@awk -F ':.*## ' '/^[a-z].*## / { printf "  %-14s %s\n", $$1, $$2 }' Makefile
@@ -27,6 +27,9 @@ docs/demo.png: $(TOOLS) docs/examples/power-tool.toml tools/cellguard_tools/repo
 schematics: $(TOOLS) ## Redraw each board's schematic and parts list
 	for board in pico-adc pico-ltc6811 pico-bq769x2; do \
 		$(BIN)/cellguard schematic --board $$board --out boards/$$board || exit; done
+
+package: $(TOOLS) ## Rewrite package.json and the firmware's copies of the boards and part files
+	$(BIN)/python -m cellguard_tools.image.mip_package
 
 runtime: $(TOOLS) ## Download the MicroPython image that the emulator boots
 	$(BIN)/cellguard runtime download

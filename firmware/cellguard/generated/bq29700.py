@@ -1,0 +1,27 @@
+"""Written by `make package` from parts/BQ29700.toml. Do not edit it."""
+
+# fmt: off
+DATA = {'format': 1,
+        'name': 'BQ29700',
+        'file': {'name': 'BQ29700.toml',
+                 'sha256': '369edc4475791477e64f58446d9ec8569de0624112ebec2569075da0da11c573'},
+        'cells': [1],
+        'shunt_mohm': 5,
+        'timers': 'restart',
+        'ntc': None,
+        'tables': {'vm': {'load_mv': 100, 'charger_mv': -100},
+                   'overcharge': {'level_mv': 4275,
+                                  'release_mv': 4175,
+                                  'delay_ms': 1250,
+                                  'release_delay_ms': 0,
+                                  'load_releases': True,
+                                  'charger_holds': True},
+                   'overdischarge': {'level_mv': 2800,
+                                     'release_mv': 2900,
+                                     'delay_ms': 144,
+                                     'release_delay_ms': 0,
+                                     'charger_releases': True,
+                                     'needs_charger': True},
+                   'discharge_oc1': {'level_mv': 100, 'delay_ms': 20, 'release_delay_ms': 0},
+                   'short_circuit': {'level_mv': 500, 'delay_ms': 0.25, 'release_delay_ms': 0},
+                   'charge_oc1': {'level_mv': -100, 'delay_ms': 8, 'release_delay_ms': 0}}}

@@ -1,0 +1,27 @@
+"""Written by `make package` from parts/HY2120.toml. Do not edit it."""
+
+# fmt: off
+DATA = {'format': 1,
+        'name': 'HY2120',
+        'file': {'name': 'HY2120.toml',
+                 'sha256': '59fd38efcb58a316b7c188c556165944c3f31d512b0f93bc0bda487d93175e39'},
+        'cells': [2],
+        'shunt_mohm': 5,
+        'timers': 'restart',
+        'ntc': None,
+        'tables': {'vm': {'load_mv': 200, 'charger_mv': -210},
+                   'overcharge': {'level_mv': 4280,
+                                  'release_mv': 4080,
+                                  'delay_ms': 1000,
+                                  'release_delay_ms': 0,
+                                  'load_releases': True,
+                                  'charger_holds': True},
+                   'overdischarge': {'level_mv': 2900,
+                                     'release_mv': 3000,
+                                     'delay_ms': 110,
+                                     'release_delay_ms': 0,
+                                     'charger_releases': True,
+                                     'needs_charger': True},
+                   'discharge_oc1': {'level_mv': 200, 'delay_ms': 10, 'release_delay_ms': 0},
+                   'short_circuit': {'level_mv': 1000, 'delay_ms': 0.25, 'release_delay_ms': 0},
+                   'charge_oc1': {'level_mv': -210, 'delay_ms': 7, 'release_delay_ms': 0}}}

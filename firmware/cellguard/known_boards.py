@@ -1,0 +1,36 @@
+"""The boards and the part files that ship, by name, for a program that has no board.txt or settings.txt."""
+
+import sys
+
+from cellguard import generated
+from cellguard.compat import TYPE_CHECKING
+from cellguard.options import SettingError
+
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def load(name: str) -> "dict[str, Any]":
+    """What board.txt would hold for this board. Each call gives a new dictionary."""
+    wanted = str(name).strip().lower()
+    if wanted not in generated.BOARDS:
+        raise SettingError(f"unknown board '{name}'; choose from {', '.join(generated.BOARDS)}")
+    return _data(wanted)
+
+
+def definition(name: str) -> "dict[str, Any] | None":
+    """For `parts.defined_by`, if a part file of this name ships. Letter case and dashes do not matter."""
+    for known in generated.PARTS:
+        if known.replace("-", "") == name.strip().upper().replace("-", ""):
+            return _data(known)
+    return None
+
+
+def _data(name: str) -> "dict[str, Any]":
+    """The module is forgotten again, so that the heap holds only what the caller keeps."""
+    module = name.lower().replace("-", "_")
+    path = "cellguard.generated." + module
+    data: "dict[str, Any]" = __import__(path, None, None, ["DATA"]).DATA
+    del sys.modules[path]
+    delattr(generated, module)
+    return data
