@@ -9,6 +9,8 @@ from cellguard.options import SettingError
 if TYPE_CHECKING:
     from typing import Any
 
+    from cellguard.settings import Part
+
 
 def load(name: str) -> "dict[str, Any]":
     """What board.txt would hold for this board. Each call gives a new dictionary."""
@@ -18,12 +20,17 @@ def load(name: str) -> "dict[str, Any]":
     return _data(wanted)
 
 
-def definition(name: str) -> "dict[str, Any] | None":
-    """For `parts.defined_by`, if a part file of this name ships. Letter case and dashes do not matter."""
+def part(name: str) -> "Part":
+    """A built-in part, or one whose part file ships. Letter case and dashes do not matter."""
+    from cellguard import parts  # on demand: it needs the engine
+
     for known in generated.PARTS:
         if known.replace("-", "") == name.strip().upper().replace("-", ""):
-            return _data(known)
-    return None
+            return parts.defined_by(_data(known))
+    try:
+        return parts.find(name)
+    except SettingError as error:
+        raise SettingError(f"{error}, or from {', '.join(generated.PARTS)}") from None
 
 
 def _data(name: str) -> "dict[str, Any]":

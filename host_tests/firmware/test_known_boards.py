@@ -18,7 +18,7 @@ def test_a_board_is_what_its_board_toml_says(name):
 
 @pytest.mark.parametrize("name", shipped.part_files())
 def test_a_part_is_what_its_part_file_says(name):
-    assert known_boards.definition(name.lower()) == find_part(name).definition, "run `make package`"
+    assert known_boards.part(name.lower()).definition == find_part(name).definition, "run `make package`"
 
 
 def test_nothing_of_a_board_stays_behind():
