@@ -10,7 +10,7 @@ from cellguard import store
 from cellguard_tools import BadInputError, UnavailableError, boards
 from cellguard_tools.device.flash import FlashOptions, install
 from cellguard_tools.device.uploaders import Uploader
-from cellguard_tools.image import filesystem
+from cellguard_tools.image import app, filesystem
 from cellguard_tools.parts.configure import configure
 from support.part_files import ACME, write
 
@@ -64,6 +64,16 @@ def installed(part="FH8254-A", board="pico-adc", **changes):
     return filesystem.board_files(boards.load(board), configure(part, None, changes))
 
 
+APP, OTHER_APP = b"import my_program\n", b"from cellguard import Protector\n"
+RELEASED_MAIN = b'''"""Cellguard: protect the pack until Ctrl-C."""
+
+from cellguard.rp2040.device import Device
+
+device = Device()
+device.run()
+'''
+
+
 def flash(board, /, **options):
     told = []
     return install(board, FlashOptions(**options), told.append, lambda done: None), told
@@ -72,7 +82,7 @@ def flash(board, /, **options):
 def test_cut_at_any_step_the_board_has_the_old_firmware_or_the_new_or_no_main_and_a_second_flash_mends_it():
     new = installed(ov_mv=4200)
     old = new | {"cellguard/engine.mpy": b"old", "cellguard/adc.mpy": b"old", "cellguard/tables.py": b"stale"}
-    old |= {"boot.py": b"# cellguard, older"}
+    old |= {"boot.py": new["boot.py"].replace(b"\n", b"\r\n")}
     for steps in range(100):
         board = Files(old, steps=steps)
         try:
@@ -170,3 +180,76 @@ def test_the_value_that_a_board_put_in_place_of_the_file_s_does_not_hide_an_edit
     for level, running_mv in (("[900, 1300, 1700]", 1010), (None, 1010), ("500", 500)):
         flash(board, part=level and str(write(tmp_path, ACME.replace("800", level))))
         assert store.decode(board.files["settings.txt"]).short_mv == running_mv
+
+
+def backups(board):
+    return {name: data for name, data in board.files.items() if ".old" in name}
+
+
+def test_an_app_stays_until_another_or_the_stock_program_replaces_it():
+    board = Files(installed())
+    assert (flash(board, app=APP)[0].app, board.files["main.py"]) == ("installed", APP)
+    assert flash(board, app=APP)[0].written == []
+    outcome, told = flash(board, changes={"ov_mv": "4200"})
+    assert (outcome.app, outcome.written, board.files["main.py"]) == ("kept", ["settings.txt"], APP)
+    assert ("keeping the app" in told[-1], backups(board)) == (True, {})
+    assert flash(board, app=OTHER_APP)[1] == ["keeping the board's own main.py as main.py.old1"]
+    assert flash(board, no_app=True)[0].app is None
+    assert board.files == installed(ov_mv=4200) | {"main.py.old1": APP, "main.py.old2": OTHER_APP}
+
+
+@pytest.mark.parametrize(
+    ("name", "script", "stays", "is_set_aside"),
+    [
+        ("main.py", RELEASED_MAIN, False, False),
+        ("main.py", RELEASED_MAIN + b"print('mine')", False, True),
+        ("main.py", OTHER_APP, True, False),
+        ("main.py", b"blink()", False, True),
+        ("boot.py", b"import cellguard, my_radio", False, True),
+    ],
+)
+def test_of_the_scripts_that_were_copied_by_hand_only_a_stock_one_is_dropped(
+    name, script, stays, is_set_aside
+):
+    board = Files(installed() | {name: script})
+    flash(board)
+    assert board.files[name] == (script if stays else installed()[name])
+    assert backups(board) == ({f"{name}.old1": script} if is_set_aside else {})
+
+
+def test_a_later_release_will_know_this_one_s_start_scripts():
+    for name in ("boot.py", "main.py"):
+        digest = hashlib.sha256(installed()[name].replace(b"\r\n", b"\n")).hexdigest()[:16]
+        assert digest in app.STOCK_DIGESTS, f"add {digest}, for {name}, to STOCK_DIGESTS in image/app.py"
+
+
+@pytest.mark.parametrize("options", [{}, {"app": APP}, {"app": OTHER_APP}, {"no_app": True}])
+def test_cut_at_any_step_the_app_is_not_lost_and_never_runs_on_mixed_firmware(options):
+    new = installed()
+    old = new | app.files(APP) | {"cellguard/engine.mpy": b"old"}
+    wanted = new["main.py"] if "no_app" in options else options.get("app", APP)
+    for steps in range(100):
+        board = Files(old, steps=steps)
+        try:
+            flash(board, **options)
+            break
+        except ConnectionError:
+            assert (
+                board.files == old or "main.py" not in board.files or board.files["main.py"] == wanted != APP
+            )
+            plain, same = Files(board.files), Files(board.files)
+            flash(plain)
+            flash(same, **options)
+            assert (plain.files["main.py"], backups(plain)) in ((APP, {}), (wanted, {"main.py.old1": APP}))
+            assert (same.files["main.py"], backups(same)) == (
+                wanted,
+                {} if wanted == APP else {"main.py.old1": APP},
+            )
+            assert "main.py.app" not in plain.files | same.files
+    assert (steps > 3, board.files["main.py"]) == (True, wanted)
+
+
+def test_an_app_that_waits_after_a_cut_is_set_aside_if_the_user_has_copied_another():
+    board = Files(installed() | {"main.py.app": APP, "main.py": OTHER_APP})
+    flash(board)
+    assert (board.files["main.py"], backups(board)) == (OTHER_APP, {"main.py.old1": APP})

@@ -13,8 +13,9 @@ import time
 
 import pytest
 
-from cellguard_tools.device import uploaders
+from cellguard_tools.device import ports, uploaders
 from cellguard_tools.device.link import SerialLink
+from cellguard_tools.files import shipped
 from support.command import cellguard
 from support.manual import ROOT
 from support.part_files import ACME, write
@@ -260,3 +261,65 @@ def test_a_running_board_takes_a_part_file_reports_it_and_exports_it(tmp_path):
         status = board.json("status")
         assert (status["part"], status["part_file"]) == ("Acmé 3S", {"name": "acme.toml", "sha256": digest})
         assert (len(status["cells_mv"]), status["faults"], board.fets[-1][1]) == (3, [], BOTH_ON)
+
+
+CHATTY_APP = """import time
+while True:
+    print("cells", {"tag": 1}, end=" ")
+    print(time.ticks_ms())
+    time.sleep_ms(20)
+"""
+
+
+@pytest.mark.long("uploads")
+@pytest.mark.parametrize("via", ["mpremote", "ampy"])
+def test_flash_confirms_what_it_can_of_an_app(tmp_path, monkeypatch, via):
+    monkeypatch.setattr(ports, "_EMULATOR_PATIENCE_S", 60)
+    path, flash = tmp_path / "app.py", ("flash", "--via", via)
+    with emulate(tmp_path, "--part", "FH8254-A") as board:
+        path.write_text(CHATTY_APP)
+        result = board(*flash, "--app", path, "--json")
+        assert (result.json_lines[0]["status"], "cannot tell whether it protects" in result.err) == (
+            None,
+            True,
+        )
+        assert not missing_keys(RECORD["json"]["flash"], result.json_lines)
+
+        path.write_text("def start():\n    return 1 // 0\nstart()\n")
+        said = board(*flash, "--app", path, status=1).err
+        assert '  File "main.py", line 2, in start\nZeroDivisionError' in said
+        assert ("main.py.old1" in said, board.fets[-1][1]) == (True, BOTH_OFF)
+
+        path.write_bytes(b"print('mine', end='')\n" + shipped.start_scripts()["main.py"])
+        assert "The board is protecting" in board(*flash, "--app", path).out
+        kept = board.json(*flash, "--set", "ov_mv=4200")
+        assert (kept["app"], kept["written"], kept["status"]["co"]) == ("kept", ["settings.txt"], True)
+        assert (board.json(*flash, "--no-app")["app"], board.fets[-1][1]) == (None, BOTH_ON)
+
+
+FROM_LIB = """
+import cellguard
+from cellguard import Logic, known_boards
+logic = Logic("FH8254-A", settings={"c_toc": "47nF"})
+start_us = 2**30 - 1000
+for t_us, cell_mv in ((0, 4225), (1, 4225.01), (470_000, 4226), (470_001, 4226)):
+    logic.step((start_us + t_us) % 2**30, [3700, 3700, 3700, cell_mv])
+    print(logic.co)
+print(cellguard.__file__, known_boards.load("pico-adc")["max_cells"])
+"""
+
+
+@pytest.mark.long("uploads")
+def test_mip_installs_the_package_and_logic_runs_from_lib(tmp_path):
+    with emulate(tmp_path) as board:
+        mpremote = [sys.executable, "-m", "mpremote", "connect", board.port]
+        subprocess.run([*mpremote, "mip", "install", "./package.json"], cwd=ROOT, check=True)
+        with uploaders.connect("mpremote", str(board.port)) as uploader:
+            installed = uploader.run(LIST_MODULES.replace('["cellguard"]', '["lib/cellguard"]')).split()
+            assert set(installed) == {f"lib/{path}" for path in shipped.package_sources()}
+            assert uploader.run(FROM_LIB).split() == [
+                *["True"] * 3,
+                "False",
+                "/lib/cellguard/__init__.py",
+                "10",
+            ]

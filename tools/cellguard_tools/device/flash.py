@@ -1,4 +1,7 @@
-"""Installs the firmware. main.py goes first and comes back last, so a cut upload starts nothing."""
+"""Installs the firmware. main.py goes first and comes back last, so a cut upload starts nothing.
+
+An app that is on the board waits under another name meanwhile, where the next upload finds it.
+"""
 
 import contextlib
 import hashlib
@@ -7,7 +10,7 @@ import json
 import posixpath
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from cellguard import calibration, store
 from cellguard.options import SettingError
@@ -17,13 +20,14 @@ from cellguard_tools.core.errors import BadInputError, CellguardError, Unavailab
 from cellguard_tools.device.link import Link, settings_words
 from cellguard_tools.device.uploaders import Uploader
 from cellguard_tools.files import shipped
-from cellguard_tools.image import filesystem
+from cellguard_tools.image import app, filesystem
 from cellguard_tools.image.compatibility import Implementation
 from cellguard_tools.parts.configure import find_part
 
 _START_SCRIPTS = ("boot.py", "main.py")
 _TOP_FILES = (*_START_SCRIPTS, store.BOARD_FILE, store.SETTINGS_FILE)
 _DRAFT = ".new"
+_WAITING_APP = "main.py.app"
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class FlashOptions:
     changes: Mapping[str, str] = field(default_factory=dict)
     reset_settings: bool = False
     unwired: bool = False
+    app: bytes | None = None
+    no_app: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Outcome:
     settings: Settings
     """As they were asked for."""
     written: list[str]
+    app: Literal["installed", "kept"] | None = None
 
 
 def ask_first(link: Link, options: FlashOptions, tell: Callable[[str], None]) -> None:
@@ -70,7 +77,7 @@ def install(
     tell: Callable[[str], None],
     on_progress: Callable[[float], None],
 ) -> Outcome:
-    found = _call(uploader, "survey", list(_TOP_FILES), list(_TOP_FILES))
+    found = _call(uploader, "survey", [*_TOP_FILES, _WAITING_APP], list(_TOP_FILES))
     held = {name: bytes.fromhex(text) for name, text in found["contents"].items() if text is not None}
     try:
         _check_runtime(*found["runtime"])
@@ -89,42 +96,63 @@ def install(
         tell(f"replacing the settings {' '.join(settings_words(stored))}")
     if unused := calibration.why_unused(settings, board):
         tell(unused)
-    digests = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
-    stale = [name for name in found["digests"] if name not in contents and name not in _TOP_FILES]
-    changed = [name for name in contents if found["digests"].get(name) != digests[name]]
-    if changed or stale:
-        changed = [name for name in changed if name != "main.py"] + ["main.py"]
-        renames = _backups(held, found["top"], changed, settings_readable=stored is not None)
-        for old, new in renames:
-            tell(f"keeping the board's own {old} as {new}")
-        removals = ["main.py"] if "main.py" in held and "main.py" not in dict(renames) else []
+    there = {name: digest for name, digest in found["digests"].items() if digest}
+    old_app = _app_among(held, there)
+    keeps = False
+    if options.app is not None:
+        contents |= app.files(options.app)
+        keeps = old_app is not None and there[old_app] == _digest(options.app)
+    elif old_app and not options.no_app:
+        tell("keeping the app that is on the board; --no-app goes back to the stock program")
+        contents[app.MARK], keeps = app.mark(there[old_app]), True
+    if keeps:
+        del contents[app.MAIN]
+
+    stale = [name for name in there if name not in (*contents, *_TOP_FILES, _WAITING_APP)]
+    changed = [name for name in contents if there.get(name) != _digest(contents[name])]
+    if changed or stale or _WAITING_APP in there:
+        changed = [name for name in changed if name != app.MAIN] + [app.MAIN] * (not keeps)
+        backup = _backup_names(found["top"], tell)
+        precious = _precious(held, there, old_app, changed, settings_readable=stored is not None)
+        first = [(name, backup(name)) for name in precious]
+        first += [(app.MAIN, _WAITING_APP)] * (old_app == app.MAIN)
+        removals = [app.MAIN] if app.MAIN in held and app.MAIN not in dict(first) else []
         folders = sorted({posixpath.dirname(name) for name in contents} - {""})
-        _call(uploader, "rearrange", renames, removals + stale, folders)
-        _upload(uploader, {name: contents[name] for name in changed}, digests, on_progress)
+        _call(uploader, "rearrange", first, removals + stale, folders)
+        last = _upload(uploader, contents, changed, on_progress)
+        if old_app:
+            last.append((_WAITING_APP, app.MAIN if keeps else backup(_WAITING_APP)))
+        _call(uploader, "rearrange", last, [], [])
     uploader.restart()
-    return Outcome(board, asked, changed)
+    return Outcome(
+        board, asked, changed, "installed" if options.app is not None else "kept" if keeps else None
+    )
 
 
 def _upload(
     uploader: Uploader,
     contents: Mapping[str, bytes],
-    digests: Mapping[str, str],
+    changed: list[str],
     on_progress: Callable[[float], None],
-) -> None:
-    """The top files go up as drafts, and take their places only once everything has been read back."""
-    places = {name: name + _DRAFT if name in _TOP_FILES else name for name in contents}
-    done_bytes, all_bytes = 0, sum(map(len, contents.values()))
-    for name, data in contents.items():
-        uploader.put(places[name], data)
-        done_bytes += len(data)
-        on_progress(done_bytes / all_bytes)
-    expected = {places.get(name, name): digest for name, digest in digests.items()}
+) -> list[tuple[str, str]]:
+    """The top files go up as drafts. Once everything has been read back, returns the renames for those."""
+    places = {name: name + _DRAFT if name in _TOP_FILES else name for name in changed}
+    done_bytes, all_bytes = 0, sum(len(contents[name]) for name in changed)
+    for name in changed:
+        uploader.put(places[name], contents[name])
+        done_bytes += len(contents[name])
+        on_progress(done_bytes / max(all_bytes, 1))
+    expected = {places.get(name, name): _digest(data) for name, data in contents.items()}
     read_back = _call(uploader, "survey", [name for name in expected if "/" not in name], [])["digests"]
     if wrong := [name for name, digest in expected.items() if read_back.get(name) != digest]:
         raise UnavailableError(
             f"{wrong[0]} did not read back as written, so the FETs stay off; run `cellguard flash` again"
         )
-    _call(uploader, "rearrange", [(place, name) for name, place in places.items() if place != name], [], [])
+    return [(place, name) for name, place in places.items() if place != name]
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def _call(uploader: Uploader, function: str, *arguments: object) -> Any:
@@ -193,15 +221,38 @@ def _is_same(stored: Part, part: Part) -> bool:
     return (stored.name, bool(stored.definition)) == (part.name, bool(part.definition))
 
 
-def _backups(
-    held: Mapping[str, bytes], top: list[str], changed: list[str], *, settings_readable: bool
-) -> list[tuple[str, str]]:
-    """New names for files that are about to be replaced and could not be made again."""
-    precious = [name for name in _START_SCRIPTS if name in held and b"cellguard" not in held[name].lower()]
+def _app_among(held: Mapping[str, bytes], there: Mapping[str, str]) -> str | None:
+    """The file that is the board's app, if it has one."""
+    if app.MAIN in held:
+        return app.MAIN if app.is_app(held[app.MAIN], marked=app.MARK in there) else None
+    return _WAITING_APP if _WAITING_APP in there else None
+
+
+def _precious(
+    held: Mapping[str, bytes],
+    there: Mapping[str, str],
+    old_app: str | None,
+    changed: list[str],
+    *,
+    settings_readable: bool,
+) -> list[str]:
+    """The files, other than the app, that are about to be replaced and could not be made again."""
+    names = [name for name in _START_SCRIPTS if name in held and not app.is_stock(held[name])]
     if store.SETTINGS_FILE in held and not settings_readable:
-        precious.append(store.SETTINGS_FILE)
-    return [
-        (name, next(new for n in itertools.count(1) if (new := f"{name}.old{n}") not in top))
-        for name in precious
-        if name in changed
-    ]
+        names.append(store.SETTINGS_FILE)
+    names = [name for name in names if name in changed] + [_WAITING_APP] * (_WAITING_APP in there)
+    return [name for name in names if name != old_app]
+
+
+def _backup_names(top: list[str], tell: Callable[[str], None]) -> Callable[[str], str]:
+    """A function that finds a free name for a file, and tells the user of it."""
+    taken = set(top)
+
+    def backup(name: str) -> str:
+        name = app.MAIN if name == _WAITING_APP else name
+        free = next(new for n in itertools.count(1) if (new := f"{name}.old{n}") not in taken)
+        taken.add(free)
+        tell(f"keeping the board's own {name} as {free}")
+        return free
+
+    return backup

@@ -1,11 +1,14 @@
 """The host's end of the console. Asking never stops the protection."""
 
+import collections
 import contextlib
 import json
 import secrets
 import time
 from abc import ABC, abstractmethod
 from typing import Any, Self
+
+import serial
 
 from cellguard import console, store
 from cellguard.settings import Settings
@@ -22,11 +25,21 @@ class RefusedError(BadInputError):
     """The board refused a request, in its own words."""
 
 
+class GoneError(UnavailableError):
+    """The port has vanished."""
+
+
 class Link(ABC):
     def __init__(self, name: str, patience_s: float) -> None:
         self.name, self._patience_s = name, patience_s
         self._unread = b""
         self._session, self._asked = secrets.token_hex(2), 0
+        self.printed: collections.deque[str] = collections.deque(maxlen=200)
+        """The latest lines, whether they were replies or a program's own."""
+
+    @property
+    def is_at_prompt(self) -> bool:
+        return self._unread.endswith(b">>> ")
 
     def hello(self) -> Reply:
         self._send(b"\r")  # ends whatever was typed before
@@ -53,14 +66,16 @@ class Link(ABC):
         said: list[str] = []
         while self._now_s() < deadline_s:
             *lines, self._unread = (self._unread + self._receive())[-_LONGEST_REPLY_BYTES:].split(b"\n")
-            for text in (each.decode(errors="replace").strip() for each in lines):
+            texts = [each.decode(errors="replace").rstrip() for each in lines]
+            self.printed += texts
+            for text in map(str.strip, texts):
                 if (reply := _as_reply(text)).get("tag") == tag:
                     del reply["tag"]
                     if not reply.pop("ok", False):
                         raise RefusedError(str(reply.get("error")))
                     return reply
                 said = [*said[-20:], text]
-            if any(line in text for text in said) and self._unread.endswith(b">>> "):
+            if any(line in text for text in said) and self.is_at_prompt:
                 errors = "".join(f" after {text}" for text in said if "Error" in text)
                 raise UnavailableError(
                     f"the board at {self.name} is at MicroPython's prompt{errors}, so nothing is protecting "
@@ -111,11 +126,11 @@ class Link(ABC):
 
 
 class SerialLink(Link):
-    def __init__(self, port: str | None, patience: float = 1) -> None:
-        """`patience` is a share of the usual."""
+    def __init__(self, port: str | None, patience: float = 1, opened: serial.Serial | None = None) -> None:
+        """`patience` is a share of the usual. With `opened`, it takes over that connection to the port."""
         name = ports.find(port)
         super().__init__(name, patience * ports.patience_s(name))
-        self._serial = ports.open_port(name)
+        self._serial = opened or ports.open_port(name)
 
     def close(self) -> None:
         self._serial.close()
@@ -132,8 +147,8 @@ class SerialLink(Link):
         except OSError:
             raise self._lost() from None
 
-    def _lost(self) -> UnavailableError:
-        return UnavailableError(f"the board at {self.name} has gone; it was unplugged, or it reset")
+    def _lost(self) -> GoneError:
+        return GoneError(f"the board at {self.name} has gone; it was unplugged, or it reset")
 
 
 def settings_words(settings: Settings) -> list[str]:
@@ -143,7 +158,7 @@ def settings_words(settings: Settings) -> list[str]:
 
 def _as_reply(text: str) -> Reply:
     try:
-        reply = json.loads(text)
+        reply = json.loads(text[text.find("{") :])  # an app may have left a line of its own unfinished
     except (ValueError, RecursionError):
         return {}
     return reply if isinstance(reply, dict) else {}

@@ -10,6 +10,8 @@ from serial.tools import list_ports
 
 from cellguard_tools.core.errors import BadInputError, UnavailableError
 
+READ_TIMEOUT_S = 0.1
+
 _MICROPYTHON_ON_A_PICO = (0x2E8A, 0x0005)
 _PATIENCE_S = 10
 _EMULATOR_PATIENCE_S = 120  # it runs up to 30 times slower than a board
@@ -73,7 +75,9 @@ def patience_s(port: str) -> float:
 
 def open_port(port: str) -> serial.Serial:
     try:
-        return serial.Serial(port, 115200, timeout=0.1, write_timeout=patience_s(port), exclusive=True)
+        return serial.Serial(
+            port, 115200, timeout=READ_TIMEOUT_S, write_timeout=patience_s(port), exclusive=True
+        )
     except (OSError, ValueError) as error:
         raise UnavailableError(f"cannot open {port}: {_cure(error)}") from None
 

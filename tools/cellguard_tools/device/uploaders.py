@@ -13,6 +13,7 @@ from mpremote.transport_serial import SerialTransport
 
 from cellguard_tools.core.errors import UnavailableError
 from cellguard_tools.device import ports
+from cellguard_tools.device.link import Link, SerialLink
 
 _SOFT_RESET = b"\x04"
 
@@ -31,6 +32,11 @@ class Uploader(ABC):
         """Leave the raw prompt and run main.py, without dropping off the USB bus."""
         self._serial.write(b"\r\x02" + _SOFT_RESET)
         self._serial.flush()
+
+    def link(self, port: str, patience: float) -> Link:
+        """After `restart`. Opening the port again would drop what the board has printed since."""
+        self._serial.timeout = ports.READ_TIMEOUT_S
+        return SerialLink(port, patience, self._serial)
 
     def close(self) -> None:
         self._serial.close()

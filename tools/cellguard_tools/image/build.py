@@ -10,7 +10,7 @@ from uf2utils.file import UF2File
 from cellguard import store
 from cellguard_tools.core.errors import BadInputError, UnavailableError
 from cellguard_tools.files import destinations
-from cellguard_tools.image import filesystem
+from cellguard_tools.image import app, filesystem
 
 _FLASH_ADDRESS = 0x10000000
 _PAGE_BYTES = 256
@@ -23,11 +23,16 @@ def write_folder(contents: Mapping[str, bytes], folder: Path) -> None:
     for path in folder.rglob("*"):
         name = path.relative_to(folder).as_posix()
         if (
-            path.is_file()
-            and name not in contents
-            and not (name.startswith("cellguard/") and path.suffix == ".mpy")
+            not path.is_file()
+            or name == app.MARK
+            or (name.startswith("cellguard/") and path.suffix == ".mpy")
         ):
+            continue
+        if name not in contents:
             raise BadInputError(f"{path} is not from a build; move it, or choose another --out")
+        if path.read_bytes() != contents[name] and _is_edited(path):
+            cure = "move it and give it with --app" if name == app.MAIN else "move it"
+            raise BadInputError(f"{path} has been edited since it was built; {cure}, or choose another --out")
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as draft:
@@ -40,6 +45,19 @@ def write_folder(contents: Mapping[str, bytes], folder: Path) -> None:
             Path(draft, folder.name).rename(folder)
     except OSError as error:
         raise BadInputError(f"{folder} cannot be written: {error.strerror}") from None
+
+
+def _is_edited(path: Path) -> bool:
+    data, mark = path.read_bytes(), path.parent / app.MARK
+    if path.suffix == ".py":
+        return not app.is_stock(data) and not (
+            mark.is_file() and mark.read_bytes() == app.files(data)[app.MARK]
+        )
+    try:
+        store.unseal(path.name, data)
+    except ValueError:
+        return True
+    return False
 
 
 def write_uf2(contents: Mapping[str, bytes], image: Path, path: Path) -> None:

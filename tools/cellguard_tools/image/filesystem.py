@@ -24,6 +24,12 @@ BLOCKS = 352
 _GEOMETRY: dict[str, Any] = {"block_size": BLOCK_BYTES, "block_count": BLOCKS, "prog_size": 256}
 
 
+class CompileError(UnavailableError):
+    def __init__(self, path: str, complaint: str) -> None:
+        super().__init__(f"mpy-cross cannot compile {path}: {complaint}")
+        self.complaint = complaint or "no message"
+
+
 def board_files(board: Board, settings: Settings) -> dict[str, bytes]:
     return {
         **shipped.start_scripts(),
@@ -35,18 +41,20 @@ def board_files(board: Board, settings: Settings) -> dict[str, bytes]:
 
 def compiled(sources: Mapping[str, bytes]) -> dict[str, bytes]:
     """Compiling here spares the board the time and the memory at every boot."""
-    return {path.removesuffix(".py") + ".mpy": _compile(path, source) for path, source in sources.items()}
+    return {
+        path.removesuffix(".py") + ".mpy": compile_module(path, source) for path, source in sources.items()
+    }
 
 
 @functools.cache
-def _compile(path: str, source: bytes) -> bytes:
+def compile_module(path: str, source: bytes) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         module, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         module.write_bytes(source)
         process = mpy_cross.run("-march=armv6m", "-s", path, "-o", output, module, stderr=subprocess.PIPE)
         _, complaint = process.communicate()
         if process.returncode:
-            raise UnavailableError(f"mpy-cross cannot compile {path}: {complaint.decode().strip()}")
+            raise CompileError(path, complaint.decode(errors="replace").strip())
         return output.read_bytes()
 
 
