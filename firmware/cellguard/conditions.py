@@ -2,8 +2,6 @@
 
 from cellguard import engine
 
-ZERO_CELSIUS_CK = 27315
-
 
 class Condition:
     on_cells = False  # whether it reads cell voltages
@@ -148,8 +146,8 @@ LOWEST_CELL = _cells("lowest cell", engine.MIN_UV)
 SENSE = _pin("sense", engine.SENSE_UV)
 VM = _pin("VM", engine.VM_UV)
 CHSE = _pin("CHSE", engine.CHSE_UV)
-TEMP0 = Signal("TEMP0", engine.TEMP0_CK, "°C", 100, ZERO_CELSIUS_CK)
-TEMP1 = Signal("TEMP1", engine.TEMP1_CK, "°C", 100, ZERO_CELSIUS_CK)
+TEMP0 = Signal("TEMP0", engine.TEMP0_CK, "°C", 100, engine.ZERO_CELSIUS_CK)
+TEMP1 = Signal("TEMP1", engine.TEMP1_CK, "°C", 100, engine.ZERO_CELSIUS_CK)
 
 VM_BELOW_VDD_10TH = _below(engine.VM_X10_OVER_VDD_UV, engine.ZERO_UV, "VM < VDD/10")
 VM_BELOW_VDD_5TH = _below(engine.VM_X5_OVER_VDD_UV, engine.ZERO_UV, "VM < VDD/5")

@@ -5,8 +5,11 @@ readings, and each step leaves the outputs. Every value in the table stays withi
 the range in which the RP2040, the Unix port and CPython agree and nothing allocates.
 
 The table is the fixed slots below, then latch, rule and test records that point at each
-other by index. Viper inlines a `const` only within its own module, hence the one file.
-A step looks up no global: that takes from 1 to 30 µs on the RP2040, depending on luck.
+other by index. Most latches are quiet, with no timer running and no rule that holds, and a
+step passes over those as one chain of tests.
+
+Viper inlines a `const` only within its own module, hence the one file. A step looks up no
+global: that takes from 1 to 30 µs on the RP2040, depending on luck.
 """
 
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
@@ -17,7 +20,9 @@ if TYPE_CHECKING:
 
 MAX_CELLS = const(20)
 MAX_GROUPS = const(4)
+MOST_SLOTS = const(3328)  # room for any part's table
 ZERO_UV = const(1 << 29)  # stands for 0 V in the signed slots
+ZERO_CELSIUS_CK = const(27315)
 CLOCK_MASK = const((1 << 30) - 1)  # the clock counts microseconds and wraps like ticks_us
 IDLE = const((1 << 30) - 1)  # in place of a time: nothing is being timed
 AT_ONCE = const(IDLE - 1)  # the same: the first reading decides, with no delay
@@ -46,7 +51,7 @@ FIRST_LATCH_MEASURED = const(36)  # replaces FIRST_LATCH at the first valid meas
 ALWAYS = const(37)  # holds 1
 
 # Outputs.
-STATUS = const(38)  # the union of all latches' words
+STATUS = const(38)  # in the bits of a latch's word
 CO_ON = const(39)
 DO_ON = const(40)
 BLEEDING = const(41)  # bit n - 1 for cell n
@@ -88,8 +93,14 @@ CARRIED = const(86)  # the status until the cells are first judged: FETs off, an
 CELLS_LATE = const(87)  # 1 while the cells are overdue or settling: they are not judged, but the currents are
 CELLS_VALID = const(88)  # 0 once a monitor chip's are too old to ride out
 
+STALL_CAUSE = const(89)  # a code of `stalls.py`: why the guard last turned both FETs off
+
+LATCHED = const(90)  # the union of all latches' words, which is STATUS without HELD and CARRIED
+END_LATCH = const(91)  # follows the last latch. It has no rule
+FIRST_TEST = const(92)  # the latches and the rules lie below this
+
 # A group is the cells of one chip in a cascade, or of one timer in a chip. The lowest comes first.
-FIRST_GROUP = const(89)
+FIRST_GROUP = const(96)
 GROUP_START = const(0)  # how many cells lie below it
 GROUP_MAX_UV = const(1)
 GROUP_MIN_UV = const(2)
@@ -102,13 +113,15 @@ GROUP_UNDER_LATCH = const(8)
 GROUP_UNDER_CELLS = const(9)
 GROUP_UNDER_MIN_UV = const(10)
 GROUP_SIZE = const(11)
-FIXED_SLOTS = const(FIRST_GROUP + MAX_GROUPS * GROUP_SIZE)
+FIXED_SLOTS = const(FIRST_GROUP + MAX_GROUPS * GROUP_SIZE)  # a multiple of LATCH_SIZE
 
 # A latch is set while its word is not 0. It listens to its trip rules or to its release rule.
 LATCH_WORD = const(0)
-LATCH_RULE = const(1)
-LATCH_NEXT = const(2)
-LATCH_SIZE = const(3)
+LATCH_TEST = const(1)  # the first test of that rule, or 0 while one of the latch's timers runs
+LATCH_HOLDS = const(2)  # always 0
+LATCH_RULE = const(3)
+LATCH_SIZE = const(4)
+_LATCH_SHIFT = const(2)
 
 # A rule fires when its tests have held for its delay, at a step when its gate slot is not 0.
 RULE_TEST = const(0)
@@ -121,14 +134,15 @@ RULE_THEN = const(6)  # the latch's first rule after firing
 RULE_BACK_US = const(7)  # a break runs RULE_LEFT_US back up to this; 0 restarts the delay
 RULE_SIZE = const(8)
 
-# A test compares a slot with a level and leads to another test, to HOLDS or to FAILS.
-TEST_SLOT = const(0)
-TEST_LEVEL = const(1)
-TEST_IF_ABOVE = const(2)  # just before TEST_OTHERWISE
-TEST_OTHERWISE = const(3)
-TEST_SIZE = const(4)
-FAILS = const(0)
-HOLDS = const(1)
+# A test compares a slot with a level. Either outcome is a link: a slot that holds the next test, or 0.
+# It is the TEST_SELF of another test of the rule, or the latch's LATCH_HOLDS. Where the rule fails,
+# it is the next rule's RULE_TEST or the next latch's LATCH_TEST.
+TEST_IF_ABOVE = const(-1)  # just before TEST_OTHERWISE
+TEST_OTHERWISE = const(0)
+TEST_SLOT = const(1)
+TEST_LEVEL = const(2)
+TEST_SELF = const(3)
+TEST_SIZE = const(5)
 
 # Bits of a latch's word. The fault names of `faults.py` follow from FIRST_FAULT_BIT.
 CO_OFF = const(1 << 0)
@@ -139,7 +153,8 @@ VM_DOWN = const(1 << 4)
 DOUT_LOW = const(1 << 5)
 NO_BLEED = const(1 << 6)
 NOTED = const(1 << 7)  # no effect: for a latch that only other rules look at
-WANTS_BLEED = const(1 << 8)
+_WANTS_BLEED_BIT = const(8)
+WANTS_BLEED = const(1 << _WANTS_BLEED_BIT)
 BALO_LOW = const(1 << 9)
 BALI_HIGH = const(1 << 10)
 FIRST_FAULT_BIT = const(11)
@@ -148,21 +163,19 @@ ODD_CELLS = const(0x55555)
 _ALL_CELLS = const(0xFFFFF)
 
 
-def bind(table: "array[int]", address: "Any" = None) -> "Callable[[], None]":
-    """A function that judges the readings in `table` and updates its outputs. It is faster with `address`."""
-    survey, step_latches = _survey, _step_latches
-    follow_cells = _follow_cells if table[OVER_UV] else None
-    balance = _balance if table[BLEED_US] else None
-    table = address or table
+def stages(table: "array[int]") -> "list[Callable[[Any], None]]":
+    """The functions that, each called with `table`, judge its readings and update its outputs."""
+    follow_cells = [_follow_cells] if table[OVER_UV] else []
+    return [_survey] + follow_cells + [_step_latches] + ([_balance] if table[BLEED_US] else [])
 
-    @micropython.viper
-    def step():  # a closure over more than five names would allocate at each call
-        survey(table)
-        if follow_cells:
-            follow_cells(table)
-        step_latches(table)
-        if balance:
-            balance(table)
+
+def bind(table: "array[int]") -> "Callable[[], None]":
+    """One function that calls all the `stages`."""
+    functions = stages(table)
+
+    def step() -> None:
+        for function in functions:
+            function(table)
 
     return step
 
@@ -170,7 +183,7 @@ def bind(table: "array[int]", address: "Any" = None) -> "Callable[[], None]":
 @micropython.viper
 def _survey(t: ptr32):
     """Note the time and, if the cells can be judged, find the extremes of each group and of all."""
-    cell = t[CELL_COUNT]  # viper keeps its first two locals in registers
+    cell = t[CELL_COUNT]  # viper keeps only `t` and its first local in registers
     cell_uv = 0
     t[ELAPSED_US] = (t[NOW_US] - t[LAST_US]) & CLOCK_MASK
     t[LAST_US] = t[NOW_US]
@@ -190,12 +203,12 @@ def _survey(t: ptr32):
         start = t[group]  # GROUP_START is 0
         max_uv = 0
         min_uv = IDLE
-        while cell - start:
+        while start - cell:
             cell -= 1
-            cell_uv = t[cell]  # CELL_UV is 0
-            if cell_uv > max_uv:
+            cell_uv = t[cell + CELL_UV]
+            if (max_uv - cell_uv) >> 30:  # negative, which is quicker to tell than by a comparison
                 max_uv = cell_uv
-            if cell_uv < min_uv:
+            if (cell_uv - min_uv) >> 30:
                 min_uv = cell_uv
         t[group + GROUP_MAX_UV] = max_uv
         t[group + GROUP_MIN_UV] = min_uv
@@ -209,36 +222,56 @@ def _survey(t: ptr32):
 @micropython.viper
 def _follow_cells(t: ptr32):
     """Keep each cell's reading, follow the cells that tripped, and compare VM and CHSE with VDD."""
-    cell = t[CELL_COUNT]
-    cell_uv = 0
+    cell = 0  # this gets the register
     group = t[TOP_GROUP]
-    while group >= FIRST_GROUP:
+    top = t[CELL_COUNT]
+    while top:
         t[group + GROUP_OPEN_TAPS] = t[OPEN_TAPS] & t[group + GROUP_TAPS]
+        bottom = t[group + GROUP_START]
         if t[CELLS_FRESH]:
-            over = t[group + GROUP_OVER_CELLS] if t[t[group + GROUP_OVER_LATCH]] else 0  # LATCH_WORD is 0
-            under = t[group + GROUP_UNDER_CELLS] if t[t[group + GROUP_UNDER_LATCH]] else 0
-            max_uv = 0
-            min_uv = IDLE
             total_uv = 0
-            while cell - t[group]:  # GROUP_START is 0
+            cell = top
+            while bottom - cell:
                 cell -= 1
-                cell_uv = t[cell]
-                t[JUDGED_UV + cell] = cell_uv
-                total_uv += cell_uv
-                bit = 1 << cell
-                if cell_uv > t[OVER_UV]:
-                    over |= bit
-                elif cell_uv < t[UNDER_UV]:
-                    under |= bit
-                if over & bit and cell_uv > max_uv:
-                    max_uv = cell_uv
-                if under & bit and cell_uv < min_uv:
-                    min_uv = cell_uv
-            t[group + GROUP_OVER_CELLS] = over
-            t[group + GROUP_OVER_MAX_UV] = max_uv
-            t[group + GROUP_UNDER_CELLS] = under
-            t[group + GROUP_UNDER_MIN_UV] = min_uv
+                t[cell + JUDGED_UV] = t[cell + CELL_UV]
+                total_uv = t[cell + CELL_UV] + total_uv
             t[VDD_UV] = total_uv  # the lowest group comes last
+
+            tripped = t[group + GROUP_OVER_CELLS] if t[t[group + GROUP_OVER_LATCH]] else 0
+            level_uv = t[OVER_UV]
+            extreme_uv = t[group + GROUP_MAX_UV]
+            if extreme_uv > level_uv:
+                while top - cell:
+                    if t[cell + CELL_UV] > level_uv:
+                        tripped |= 1 << cell
+                    cell += 1
+            else:
+                extreme_uv = 0
+                while tripped >> cell:
+                    if tripped >> cell & 1 and t[cell + CELL_UV] > extreme_uv:
+                        extreme_uv = t[cell + CELL_UV]
+                    cell += 1
+            t[group + GROUP_OVER_CELLS] = tripped
+            t[group + GROUP_OVER_MAX_UV] = extreme_uv
+
+            tripped = t[group + GROUP_UNDER_CELLS] if t[t[group + GROUP_UNDER_LATCH]] else 0
+            level_uv = t[UNDER_UV]
+            extreme_uv = t[group + GROUP_MIN_UV]
+            cell = bottom
+            if extreme_uv < level_uv:
+                while top - cell:
+                    if t[cell + CELL_UV] < level_uv:
+                        tripped |= 1 << cell
+                    cell += 1
+            else:
+                extreme_uv = IDLE
+                while tripped >> cell:
+                    if tripped >> cell & 1 and t[cell + CELL_UV] < extreme_uv:
+                        extreme_uv = t[cell + CELL_UV]
+                    cell += 1
+            t[group + GROUP_UNDER_CELLS] = tripped
+            t[group + GROUP_UNDER_MIN_UV] = extreme_uv
+        top = bottom
         group -= GROUP_SIZE
 
     offset_uv = ZERO_UV - t[VDD_UV]
@@ -250,48 +283,82 @@ def _follow_cells(t: ptr32):
 @micropython.viper
 def _step_latches(t: ptr32):
     """Run every listening rule's tests and timer, and fire those that are due."""
-    test = rule = 0  # these two get the registers
+    test = 0  # this gets the register
     wake_us = idle = IDLE  # a local is quicker than so large a constant
-    status = t[HELD] | t[CARRIED]
-    latch = t[FIRST_LATCH]
-    while latch:
+    elapsed_us, released = t[ELAPSED_US], 0
+    link = t[FIRST_LATCH] + LATCH_TEST
+    while True:
+        test = t[link]
+        while test:  # over the quiet latches. RULE_TEST and LATCH_WORD are 0
+            # The shift gives -1 if the slot is above the level, else 0: that is the outcome's offset.
+            link = t[((t[test + TEST_LEVEL] - t[t[test + TEST_SLOT]]) >> 30) + test]
+            test = t[link]
+        latch = link >> _LATCH_SHIFT << _LATCH_SHIFT
         rule = t[latch + LATCH_RULE]
+        if not rule:  # the END_LATCH
+            break
+
+        quiet_test = t[rule]
         while rule:
-            test = t[rule]  # RULE_TEST is 0, and so are TEST_SLOT and LATCH_WORD
-            while test >> 1:  # until FAILS or HOLDS
-                # The shift gives -1 if the slot is above the level, else 0: faster than a branch.
-                test = t[((t[test + TEST_LEVEL] - t[t[test]]) >> 30) + test + TEST_OTHERWISE]
+            test = t[rule]
+            while True:  # `test` is a link for a moment, to keep it in its register
+                test = t[((t[test + TEST_LEVEL] - t[t[test + TEST_SLOT]]) >> 30) + test]
+                if (test - t[FIRST_TEST]) >> 30:  # it leaves the rule
+                    break
+                test -= TEST_SELF
 
             left_us = t[rule + RULE_LEFT_US]
-            if not test:
+            if latch + LATCH_HOLDS - test:
                 if left_us - idle:
-                    left_us += t[ELAPSED_US]
-                    t[rule + RULE_LEFT_US] = left_us if left_us < t[rule + RULE_BACK_US] else IDLE
+                    left_us += elapsed_us
+                    if left_us < t[rule + RULE_BACK_US]:
+                        quiet_test = 0
+                    else:
+                        left_us = idle
+                    t[rule + RULE_LEFT_US] = left_us
                 rule = t[rule + RULE_NEXT]
                 continue
 
-            if left_us != AT_ONCE:
-                left_us = t[rule + RULE_DELAY_US] if left_us == IDLE else left_us - t[ELAPSED_US]
-                if left_us > 0:
-                    if left_us < wake_us:
-                        wake_us = left_us
-                    t[rule + RULE_LEFT_US] = left_us
-                    rule = t[rule + RULE_NEXT]
-                    continue
+            quiet_test = 0
+            if not (left_us + 2) >> 30:
+                left_us -= elapsed_us
+            elif not left_us - idle:
+                left_us = t[rule + RULE_DELAY_US]
+            elif t[t[rule + RULE_GATE]]:  # it is AT_ONCE, and stays so until it may fire
+                left_us = 0
+            else:
+                rule = t[rule + RULE_NEXT]
+                continue
+            if left_us > 0:
+                if (left_us - wake_us) >> 30:
+                    wake_us = left_us
+                t[rule + RULE_LEFT_US] = left_us
+            elif not t[t[rule + RULE_GATE]]:
                 t[rule + RULE_LEFT_US] = 0  # due, once a reading confirms it
-            if t[t[rule + RULE_GATE]]:
+            else:
+                released |= t[latch]
                 t[latch] = t[rule + RULE_WORD]
+                t[LATCHED] |= t[latch]
                 rule = t[rule + RULE_THEN]
                 t[latch + LATCH_RULE] = rule
+                quiet_test = t[rule]
                 while rule:
-                    t[rule + RULE_LEFT_US] = IDLE
+                    t[rule + RULE_LEFT_US] = idle
                     rule = t[rule + RULE_NEXT]
                 wake_us = 0  # other rules may depend on this latch
                 break
             rule = t[rule + RULE_NEXT]
-        status |= t[latch]
-        latch = t[latch + LATCH_NEXT]
+        t[latch + LATCH_TEST] = quiet_test
+        link = latch + (LATCH_SIZE + LATCH_TEST)
 
+    if released:
+        status = 0
+        test = t[END_LATCH]  # for its register
+        while test - FIXED_SLOTS:
+            test -= LATCH_SIZE
+            status = t[test + LATCH_WORD] | status
+        t[LATCHED] = status
+    status = t[LATCHED] | t[HELD] | t[CARRIED]
     if status & VM_DOWN:
         status &= ~VM_UP
     t[STATUS] = status
@@ -303,6 +370,7 @@ def _step_latches(t: ptr32):
 @micropython.viper
 def _balance(t: ptr32):
     """Bleed the odd cells, measure, bleed the even cells, measure, while any cell wants it."""
+    latch = 0  # this gets the register
     bleeding = 0
     if t[STATUS] & NO_BLEED or not t[STATUS] & WANTS_BLEED:
         t[PHASE_CELLS] = 0
@@ -322,11 +390,11 @@ def _balance(t: ptr32):
         if left_us < t[WAKE_US]:
             t[WAKE_US] = left_us
         if not t[PHASE_MEASURING]:
-            cell = t[CELL_COUNT]
-            while cell:
-                cell -= 1
-                if t[t[FIRST_WANT_LATCH] + cell * LATCH_SIZE]:  # LATCH_WORD is 0
-                    bleeding |= 1 << cell
+            first = t[FIRST_WANT_LATCH]
+            latch = first + (t[CELL_COUNT] << _LATCH_SHIFT)
+            while latch - first:
+                latch -= LATCH_SIZE
+                bleeding = bleeding << 1 | t[latch + LATCH_WORD] >> _WANTS_BLEED_BIT
             t[BLEED_WANTED] = bleeding
             bleeding &= t[PHASE_CELLS]
     if t[BLEEDING] and not bleeding:

@@ -51,4 +51,4 @@ def bit(name: str) -> int:
 
 
 def names_in(status: int) -> "list[str]":
-    return [name for name in NAMES if status & bit(name)]
+    return [name for number, name in enumerate(NAMES, FIRST_FAULT_BIT) if status >> number & 1]

@@ -7,7 +7,7 @@ except SyntaxError:  # this port has no viper
 
 from cellguard import faults, known_boards, report, tables
 from cellguard.compat import TYPE_CHECKING, const
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.readings import Readings
 from cellguard.rules import BOTH_OFF
 from cellguard.settings import Part, Settings
@@ -147,14 +147,12 @@ class Logic:
         trial[engine.BLEEDING] = 0  # or the engine would not look at the cells
         _settle(trial, self._judge_trial, self._readings.bali_follows_co)
         found = []
-        latch = table[engine.FIRST_LATCH]
-        while latch:
+        for latch in range(table[engine.FIRST_LATCH], table[engine.END_LATCH], engine.LATCH_SIZE):
             if table[latch + engine.LATCH_WORD] & BOTH_OFF:
                 rule = table[latch + engine.LATCH_RULE]
                 stays = trial[latch + engine.LATCH_WORD] and trial[rule + engine.RULE_LEFT_US] == engine.IDLE
                 if every or stays:
                     found.append((rule, table[rule + engine.RULE_GATE]))
-            latch = table[latch + engine.LATCH_NEXT]
         return found
 
     def _show(self, status: int, bleeding: int) -> bool:

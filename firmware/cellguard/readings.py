@@ -4,7 +4,7 @@ from array import array
 
 from cellguard import engine
 from cellguard.compat import TYPE_CHECKING, const
-from cellguard.conditions import ZERO_CELSIUS_CK
+from cellguard.engine import ZERO_CELSIUS_CK
 
 if TYPE_CHECKING:
     from typing import Any, Iterable, Sequence

@@ -2,7 +2,6 @@
 
 from cellguard import engine, faults
 from cellguard.compat import TYPE_CHECKING
-from cellguard.conditions import ZERO_CELSIUS_CK
 
 if TYPE_CHECKING:
     from typing import Any, Sequence
@@ -35,7 +34,7 @@ def readings(words: "Sequence[int]", cells: int, has_chse: bool, ntcs: int) -> "
         named["chse_uv"] = words[engine.CHSE_UV] - engine.ZERO_UV
     for ntc in range(ntcs):
         temp_ck = words[engine.TEMP0_CK + ntc]
-        named[f"temp{ntc}_c"] = (temp_ck - ZERO_CELSIUS_CK) / 100 if temp_ck else None
+        named[f"temp{ntc}_c"] = (temp_ck - engine.ZERO_CELSIUS_CK) / 100 if temp_ck else None
     return named
 
 

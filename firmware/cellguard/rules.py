@@ -37,6 +37,8 @@ class Trip:
 class Release:
     """Clears a latch once `when` has held for `delay_us` with none of its trip conditions."""
 
+    rules_out_trips = False  # `when` itself does, which spares the engine their tests
+
     def __init__(self, when: Condition, delay_us: int) -> None:
         self.when, self.delay_us = when, delay_us
 

@@ -23,8 +23,6 @@ from cellguard.rules import BOTH_OFF, Balancing, Behaviour, Latch, Release, Trip
 if TYPE_CHECKING:
     from typing import Any, Mapping
 
-MOST_SLOTS = 2816  # room for any part's table
-
 _DIRECTIONS = (
     (faults.DISCHARGE_OC1, faults.DISCHARGE_OC2, faults.SHORT_CIRCUIT),
     (faults.CHARGE_OC1, faults.CHARGE_OC2),
@@ -105,7 +103,9 @@ def _wants_bleeding(chip: Group, balancing: Balancing) -> "list[Latch]":
         if chip.index and balancing.slave_stops:
             high, low = high & ~balancing.slave_stops, low | balancing.slave_stops
         trip = Trip(f"bleed {number}", high, balancing.delay_us)
-        latches.append(Latch(trip, release=Release(low, balancing.delay_us), effects=e.WANTS_BLEED))
+        release = Release(low, balancing.delay_us)
+        release.rules_out_trips = True
+        latches.append(Latch(trip, release=release, effects=e.WANTS_BLEED))
     return on_chip(chip.index, latches)
 
 
@@ -117,13 +117,17 @@ class _Builder:
         self._chip = 0  # of the latch being added
         # Latches come first, so that any test can point at any of them.
         places = [self._reserve(e.LATCH_SIZE) for _ in latches]
+        table[e.END_LATCH] = self._reserve(e.LATCH_SIZE)
+        self._next_rule = self._end
+        for latch in latches:
+            self._reserve(e.RULE_SIZE * (len(latch.trips) + len(_releases(latch))))
+        table[e.FIRST_TEST] = self._end
         self.latch_at = {
             (latch.chip, trip.name): at for latch, at in zip(latches, places) for trip in latch.trips
         }
-        for latch, at, following in zip(latches, places, places[1:] + [0]):
+        for latch, at in zip(latches, places):  # no LATCH_TEST yet, since a rule may be AT_ONCE
             self._chip = latch.chip
-            self.table[at + e.LATCH_RULE] = self._add_rules(latch)
-            self.table[at + e.LATCH_NEXT] = following
+            table[at + e.LATCH_RULE] = self._add_rules(latch, at)
 
     def preset(self, latch: Latch, trip: Trip) -> None:
         t, at, word = self.table, self.latch_at[latch.chip, latch.name], latch.word(trip)
@@ -132,24 +136,31 @@ class _Builder:
             rule = t[rule + e.RULE_NEXT]
         t[at + e.LATCH_WORD], t[at + e.LATCH_RULE] = word, t[rule + e.RULE_THEN]
         t[e.CARRIED] |= word
+        t[e.LATCHED] |= word
 
     def _reserve(self, size: int) -> int:
         start, self._end = self._end, self._end + size
         self.table[start : self._end] = array("I", bytes(4 * size))
         return start
 
-    def _add_rules(self, latch: Latch) -> int:
+    def _take_rule(self) -> int:
+        self._next_rule += e.RULE_SIZE
+        return self._next_rule - e.RULE_SIZE
+
+    def _add_rules(self, latch: Latch, at: int) -> int:
         """Add a latch's rules and return its first trip rule."""
         t = self.table
-        releases = {
-            release: self._reserve(e.RULE_SIZE) for release in set(map(latch.release_of, latch.trips))
-        }
+        holds, next_latch = at + e.LATCH_HOLDS, at + e.LATCH_SIZE + e.LATCH_TEST
+        releases = {release: self._take_rule() for release in _releases(latch)}
         first = 0
         for trip in reversed(latch.trips):
-            rule = self._reserve(e.RULE_SIZE)
+            rule = self._take_rule()
+            t[rule + e.RULE_TEST] = self._add_tests(
+                trip.when, holds, first + e.RULE_TEST if first else next_latch
+            )
             guarded = trip.fast and self._tick_us
             # Its delay runs on while a tap is open, or a loose one could put the trip off for ever.
-            self._fill_rule(rule, trip.when, trip.delay_us, e.ALWAYS if guarded else _gate(latch, trip.when))
+            self._set_timer(rule, trip.delay_us, e.ALWAYS if guarded else _gate(latch, trip.when))
             if trip.at_start:
                 t[rule + e.RULE_LEFT_US] = e.AT_ONCE
             if trip.counts_down:
@@ -160,34 +171,34 @@ class _Builder:
             first = rule
         for release, rule in releases.items():
             may_release, delay_us = release.when, release.delay_us
-            for trip in reversed(latch.trips):
+            for trip in () if release.rules_out_trips else reversed(latch.trips):
                 may_release = may_release & ~trip.when
             if may_release.on_cells:
                 may_release = may_release & TAPS_CONNECTED
             if delay_us == 2 * self._tick_us:
                 # Sampling and judging add up to 0.62 ms, and HM8256's 1 ms release must be over by 1.6 ms.
                 delay_us = self._tick_us
-            self._fill_rule(rule, may_release, delay_us, _gate(latch, may_release))
+            t[rule + e.RULE_TEST] = self._add_tests(may_release, holds, next_latch)
+            self._set_timer(rule, delay_us, _gate(latch, may_release))
             t[rule + e.RULE_THEN] = first
         return first
 
-    def _fill_rule(self, rule: int, when: Condition, delay_us: int, gate: int) -> None:
-        self.table[rule + e.RULE_TEST] = self._add_tests(when)
+    def _set_timer(self, rule: int, delay_us: int, gate: int) -> None:
         self.table[rule + e.RULE_LEFT_US] = e.IDLE
         self.table[rule + e.RULE_DELAY_US] = delay_us
         self.table[rule + e.RULE_GATE] = gate
 
-    def _add_tests(self, condition: Condition) -> int:
-        """Add a short-circuiting chain of tests and return the first.
+    def _add_tests(self, condition: Condition, holds: int, fails: int) -> int:
+        """Add a short-circuiting chain of tests that ends in one of those two links, and return the first.
 
         It works from the last test back, and without recursion: the tick shares an 8 KB stack with this.
         """
-        t, latest = self.table, e.FAILS
-        pending = [(condition, e.HOLDS, e.FAILS)]
+        t, latest = self.table, 0
+        pending = [(condition, holds, fails)]
         while pending:
             when, if_true, if_false = pending.pop()
-            if_true = latest if if_true == _WHAT_FOLLOWS else if_true
-            if_false = latest if if_false == _WHAT_FOLLOWS else if_false
+            if_true = latest + e.TEST_SELF if if_true == _WHAT_FOLLOWS else if_true
+            if_false = latest + e.TEST_SELF if if_false == _WHAT_FOLLOWS else if_false
             if isinstance(when, Not):
                 pending.append((when.inner, if_false, if_true))
             elif isinstance(when, Both):
@@ -195,18 +206,21 @@ class _Builder:
             elif isinstance(when, Either):
                 pending += [(when.first, if_true, _WHAT_FOLLOWS), (when.second, if_true, if_false)]
             elif isinstance(when, IsSet):
-                if at := self.latch_at.get((self._chip, when.name)):
-                    pending.append((flag("", at + e.LATCH_WORD), if_true, if_false))
-                else:
-                    latest = if_false
+                at = self.latch_at.get((self._chip, when.name), t[e.END_LATCH])  # which is never set
+                pending.append((flag("", at + e.LATCH_WORD), if_true, if_false))
             else:
                 assert isinstance(when, Above)
-                latest = self._reserve(e.TEST_SIZE)
+                latest = self._reserve(e.TEST_SIZE) - e.TEST_IF_ABOVE
                 t[latest + e.TEST_SLOT] = when.slot
                 t[latest + e.TEST_LEVEL] = when.level
                 t[latest + e.TEST_IF_ABOVE] = if_true
                 t[latest + e.TEST_OTHERWISE] = if_false
+                t[latest + e.TEST_SELF] = latest
         return latest
+
+
+def _releases(latch: Latch) -> "set[Release]":
+    return set(map(latch.release_of, latch.trips))
 
 
 def _gate(latch: Latch, when: Condition) -> int:

@@ -5,8 +5,9 @@ from itertools import product
 
 import pytest
 
-from cellguard import parts, tables
-from cellguard.options import Choice, SettingError
+from cellguard import engine, parts, tables
+from cellguard.errors import SettingError
+from cellguard.options import Choice
 from cellguard.settings import Settings
 from cellguard_tools import boards
 
@@ -27,7 +28,7 @@ def test_every_table_fits_the_room_and_keeps_nothing_of_the_last(part):
     every, board = list(arrangements(part)), boards.load("pico-ltc6811")
     assert {settings.cells for settings in every} >= {part.cells[-1]}
     for settings in every:
-        room = array("I", [0xBAD] * tables.MOST_SLOTS)
+        room = array("I", [0xBAD] * engine.MOST_SLOTS)
         fresh = tables.build(settings.behaviour, settings.cells, tick_us=500, board=board)
         assert tables.build(settings.behaviour, settings.cells, tick_us=500, board=board, room=room) is room
-        assert len(room) == tables.MOST_SLOTS and room[: len(fresh)] == fresh
+        assert len(room) == engine.MOST_SLOTS and room[: len(fresh)] == fresh

@@ -109,7 +109,7 @@ class Model:
         if slot in _PINS:
             return Test(_PINS[slot], band(kind_of(_PINS[slot]), (level - engine.ZERO_UV) / 1000))
         if slot in _NTCS:
-            return Test(_NTCS[slot], band("temp", (level - c.ZERO_CELSIUS_CK) / 100) if level else None)
+            return Test(_NTCS[slot], band("temp", (level - engine.ZERO_CELSIUS_CK) / 100) if level else None)
         if slot in _SHARES_OF_VDD:
             pin, share = _SHARES_OF_VDD[slot]
             limits, cells = about_level(share), range(groups[0].last)

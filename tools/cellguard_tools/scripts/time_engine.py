@@ -10,10 +10,10 @@ from cellguard.compat import micropython, ptr32
 
 
 @micropython.viper
-def step_us(step: object) -> int:
+def stage_us(stage: object, table: object) -> int:
     timer_us = ptr32(0x40054028)
     start_us = timer_us[0]
-    step()  # type: ignore[operator]  # viper knows no finer type than object
+    stage(table)  # type: ignore[operator]  # viper knows no finer type than object
     return int(timer_us[0] - start_us)
 
 
@@ -23,9 +23,9 @@ def slowest_steps_us() -> "list[int]":
         recorded = array("I", bytes(int.from_bytes(steps.read(4), "little")))
         while steps.readinto(recorded):
             for index, module in enumerate((engine, plain_engine)):
-                step = module.bind(recorded[:])
+                table = recorded[:]
                 interrupts = machine.disable_irq()
-                took_us = step_us(step)
+                took_us = sum([stage_us(stage, table) for stage in module.stages(table)])
                 machine.enable_irq(interrupts)
                 slowest_us[index] = max(slowest_us[index], took_us)
     return slowest_us
