@@ -1,8 +1,8 @@
 """The RP2040's own ADC, behind a multiplexer: the shunt, VM and CHSE, and on some boards the taps and NTCs.
 
-`scan` takes one sample of each channel and straightens it. It touches registers, so only a board calls it.
-`convert` and `read_taps` turn the samples into the engine's readings, and run anywhere. They measure each
-between the ground and reference channels. The cells are also calibrated and averaged.
+A scan is one sample of each channel. On a board, `rp2040/sampler.py` has DMA write them into the plan.
+`convert` and `read_taps` turn each into a reading as it arrives, and run anywhere. They straighten it, and
+measure it between the ground and reference channels. The cells are also calibrated and averaged.
 """
 
 from array import array
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from cellguard.settings import Settings
 
 CODES = const(4096)
+_CODE_BITS = const(12)  # a sample with a higher bit has failed, or has yet to arrive
+AWAITED = const(1 << 16)
+_POLLS = const(255)  # over 25 µs at any clock, and a wait is for at most seven samples of 2.6 µs
 _AVERAGED = const(32)  # scans; the time constant is as many ticks
 _MOST_FOLLOWED = const(
     20
@@ -45,76 +48,60 @@ _OFFSET_BIAS_UV = const(1 << 18)
 _AVERAGE_BIAS_UV = const(1 << 28)
 _STEP_CODES = const(12)  # of a tap, and half as many of the one below: more than noise and a wide code make
 
-# The plan: these slots, one record a channel (taps, pins, NTCs, ground, reference),
+# The plan: these slots, a record for each channel (ground, reference, pins, NTCs, taps),
 # and the temperature table.
-_TAPS_END = const(0)
-_PINS_END = const(1)
-_NTCS_END = const(2)  # also the ground channel's record
-_SCAN_END = const(3)  # also the temperature table
-_MUX_MASK = const(4)
-_FIRST_MUX = const(5)
-_REFERENCE_LOW = const(6)
-_REFERENCE_HIGH = const(7)
-_REFERENCE_SCALED = const(8)  # what it should read, straightened, << _SCALE_BITS
-_NTC_OPEN = const(9)
-_BLEEDING_SLOT = const(10)
-_OPEN_TAPS_SLOT = const(11)
-_MEASURED_SLOT = const(12)
-_CELLS_VALID_SLOT = const(13)
-_CELLS_LATE_SLOT = const(14)
-_TROUBLE = const(15)  # not 0 if a conversion of the last scan did not finish, or flagged an error
-_GROUND_X16 = const(16)  # averaged; 0 before the first scan
-_REST = const(17)
-_REST_MASK = const(18)
-_STEP_TICKS = const(19)
-_MEND_TICKS = const(20)
-_PAUSE_LEFT = const(21)  # ticks until the taps have got over the bleeders' current
-_MEND_LEFT = const(22)  # and over an open tap
-_MENDING_TICKS = const(23)  # spent on that since the cells were last judged
-_LAST_OPEN = const(24)
-_FALLING_TICKS = const(25)
-_SCALE = const(26)  # of the last scan; 0 if it was dropped
-_REST_MUXES = const(27)  # eight addresses on the GPIOs
-_CORRECTIONS = const(35)  # linearity.RUNS of them
-_WEIGHTS = const(68)  # in 256ths: all of each scan that is followed, then a half, a third, and so on
+_PINS_END = const(0)
+_NTCS_END = const(1)
+_TAPS_END = const(2)  # also the temperature table
+_FIRST_SAMPLE = const(3)
+_REFERENCE_LOW = const(4)
+_REFERENCE_HIGH = const(5)
+_REFERENCE_SCALED = const(6)  # what it should read, straightened, << _SCALE_BITS
+_NTC_OPEN = const(7)
+_BLEEDING_SLOT = const(8)
+_OPEN_TAPS_SLOT = const(9)
+_MEASURED_SLOT = const(10)
+_CELLS_VALID_SLOT = const(11)
+_CELLS_LATE_SLOT = const(12)
+_GROUND_X16 = const(13)  # averaged; 0 before the first scan
+REST = const(14)  # the address at which the next scan leaves the multiplexer
+_REST_MASK = const(15)
+_STEP_TICKS = const(16)
+_MEND_TICKS = const(17)
+_PAUSE_LEFT = const(18)  # ticks until the taps have got over the bleeders' current
+_MEND_LEFT = const(19)  # and over an open tap
+_MENDING_TICKS = const(20)  # spent on that since the cells were last judged
+_LAST_OPEN = const(21)
+_FALLING_TICKS = const(22)
+_SCALE = const(23)  # of the last scan; 0 if it was dropped
+_TAP_SAMPLES = const(31)  # 20 slots. The other channels' samples, at most seven, come just before
+_CORRECTIONS = const(51)  # linearity.RUNS of them
+_WEIGHTS = const(84)  # in 256ths: all of each scan that is followed, then a half, a third, and so on
 _RESUMED_WEIGHT = const(_WEIGHTS + _MOST_FOLLOWED + 7)  # there are few scans between two turns of bleeding
 _LAST_WEIGHT = const(_WEIGHTS + _MOST_FOLLOWED + _AVERAGED - 1)
-_FIRST_CHANNEL = const(_LAST_WEIGHT + 1)
 
 _STRAIGHT = const(0)
-_CODE = const(1)
-_GAIN = const(2)
+_AVERAGE_UV = const(0)  # in its place for a tap: its cell's, plus _AVERAGE_BIAS_UV
+_GAIN = const(1)
+_ZERO = const(2)  # the reading at level 0; for a tap, plus _OFFSET_BIAS_UV
 _SLOT = const(3)
-_ZERO = const(4)  # the reading at level 0; for a tap, plus _OFFSET_BIAS_UV
-_START = const(5)  # for the ADC's CS register
-_NEXT_MUX = const(6)  # the next channel's address on the GPIOs
-_AVERAGE_UV = const(7)  # from here on for a tap: its cell's, plus _AVERAGE_BIAS_UV
-_WEIGHT = const(8)  # where the next scan's is
-_STEP_UV = const(9)
-_OPEN_CODE = const(10)  # at the last scan in which it looked open
-_CHANNEL_SIZE = const(11)
+_WEIGHT = const(4)  # from here on for a tap: where the next scan's is
+_STEP_UV = const(5)
+_OPEN_CODE = const(6)  # at the last scan in which it looked open
+_CHANNEL_SIZE = const(7)
 
-# An address this high would be a big integer, slow to cast, so viper shifts its 4 KB page into place.
-_ADC_PAGE = const(0x4004C)
-_CS = const(0)
-_RESULT = const(1)
-_CS_START = const(0b101)  # EN, START_ONCE
-_CS_READY = const(1 << 8)
-_CS_READY_ERR = const(0b11 << 8)
-_CS_INPUT_SHIFT = const(12)
-_POLLS = const(24)  # twice a conversion's 2 µs
-_SIO_PAGE = const(0xD0000)
-_GPIO_OUT = const(4)
-_GPIO_OUT_XOR = const(7)
+_GROUND = const(_LAST_WEIGHT + 1)
+_REFERENCE = const(_GROUND + _CHANNEL_SIZE)
+_FIRST_PIN = const(_REFERENCE + _CHANNEL_SIZE)
 
 
 def channels(board: "dict[str, Any]", settings: "Settings") -> "list[tuple[str, int, int]]":
     """The signal, ADC input and multiplexer address of each sample in a scan."""
     own = "taps" in board
     names = ["sense", "vm"] + [name for name in ("chse", "temp0", "temp1") if name in settings.pins]
-    wired = [("tap", {"mux": mux}) for mux in (board["taps"]["mux"][: settings.cells] if own else ())]
+    wired = [(name, {"mux": board["check"][name + "_mux"]}) for name in ("ground", "reference")]
     wired += [(name, board[name]) for name in names if own or not name.startswith("temp")]
-    wired += [(name, {"mux": board["check"][name + "_mux"]}) for name in ("ground", "reference")]
+    wired += [("tap", {"mux": mux}) for mux in (board["taps"]["mux"][: settings.cells] if own else ())]
     return [(name, to.get("adc_input", board["adc"]["mux_input"]), to.get("mux", 0)) for name, to in wired]
 
 
@@ -131,29 +118,25 @@ class AdcFrontEnd:
         self._board = board
         self._uv_per_code = board["adc"]["reference_mv"] * 1000 / CODES
         self.channels = channels(board, settings)
-        self._corrections = linearity.corrections()
-        plan = [0] * _CORRECTIONS + self._corrections + [256] * _MOST_FOLLOWED
+        names = [channel[0] for channel in self.channels if channel[0] != "tap"]
+        plan = [0] * _CORRECTIONS + linearity.corrections() + [256] * _MOST_FOLLOWED
         plan += [256 // (scans + 1) for scans in range(_AVERAGED)]
-        plan[_TAPS_END] = len(plan)
-        for index, (name, adc_input, _) in enumerate(self.channels):
-            record = self._tap(index, settings) if name == "tap" else self._other(name)
-            record[_START] = _CS_START | adc_input << _CS_INPUT_SHIFT
-            record[_NEXT_MUX] = self._on_gpios(self.channels[(index + 1) % len(self.channels)][2])
-            plan += record
-            if name == "tap":
-                plan[_TAPS_END] = len(plan)
-            elif name in ("sense", "vm", "chse"):
+        self.first_sample = plan[_FIRST_SAMPLE] = _TAP_SAMPLES - len(names)
+        for name in names:
+            plan += self._other(name)
+            if not name.startswith("temp"):
                 plan[_PINS_END] = len(plan)
-        plan[_SCAN_END], plan[_NTCS_END] = len(plan), len(plan) - 2 * _CHANNEL_SIZE
+        plan[_NTCS_END] = len(plan)
+        for cell in range(len(self.channels) - len(names)):
+            plan += self._tap(cell, settings)
+        plan[_TAPS_END] = len(plan)
 
         check = board["check"]
         plan[_REFERENCE_LOW] = round(check["low_mv"] * 1000 / self._uv_per_code)
         plan[_REFERENCE_HIGH] = round(check["high_mv"] * 1000 / self._uv_per_code)
         plan[_REFERENCE_SCALED] = round(check["reference_mv"] * 8000 / self._uv_per_code) << _SCALE_BITS
-        plan[_MUX_MASK], plan[_FIRST_MUX] = self._on_gpios(-1), self._on_gpios(self.channels[0][2])
         # Between scans the address lines count up, and through resistors move the ADC's reference.
         plan[_REST_MASK] = (1 << len(board["adc"].get("dither_ohm", ()))) - 1
-        plan[_REST_MUXES:_CORRECTIONS] = [self._on_gpios(rest) for rest in range(_CORRECTIONS - _REST_MUXES)]
         plan[_BLEEDING_SLOT] = engine.BLEEDING
         plan[_MEASURED_SLOT] = engine.MEASURED
         plan[_CELLS_VALID_SLOT] = engine.ALWAYS if "taps" in board else engine.CELLS_VALID
@@ -168,36 +151,25 @@ class AdcFrontEnd:
         self.plan = array("I", plan)
 
     def load(self, codes: "list[int]") -> None:
-        """Stand in for `scan` where there is no ADC."""
-        at = _FIRST_CHANNEL
-        for code in codes:
-            self.plan[at + _CODE], self.plan[at + _STRAIGHT] = (
-                code,
-                linearity.straight(code, self._corrections),
-            )
-            at += _CHANNEL_SIZE
-
-    def resting_address(self) -> int:
-        """Where the next scan will leave the multiplexer."""
-        return self.plan[_REST]
+        """Stand in for the sampler where there is no ADC."""
+        for index, code in enumerate(codes):
+            self.plan[self.first_sample + index] = code
 
     def raw(self) -> "dict[str, Any]":
         """The two check channels, and each tap against ground without its calibration."""
         plan = self.plan[:]
-        ground = plan[_NTCS_END] + _CODE
         reply: "dict[str, Any]" = {
-            "ground_mv": round(plan[ground] * self._uv_per_code / 1000),
-            "reference_mv": round(plan[ground + _CHANNEL_SIZE] * self._uv_per_code / 1000),
+            name: round(plan[self.first_sample + index] % CODES * self._uv_per_code / 1000)
+            for index, name in enumerate(("ground_mv", "reference_mv"))
         }
-        if taps := range(_FIRST_CHANNEL, plan[_TAPS_END], _CHANNEL_SIZE):
+        if taps := range(plan[_NTCS_END], plan[_TAPS_END], _CHANNEL_SIZE):
             taps_uv: "list[int | None]" = []
             tap_uv = 0
             for cell, at in enumerate(taps):
                 tap_uv += plan[at + _AVERAGE_UV] - _AVERAGE_BIAS_UV
                 untrimmed_uv = (tap_uv - plan[at + _ZERO] + _OFFSET_BIAS_UV) * 16 * self._tap_uv(cell)
-                taps_uv.append(
-                    None if plan[at + _CODE] > _SATURATED_CODE else round(untrimmed_uv / plan[at + _GAIN])
-                )
+                saturated = plan[_TAP_SAMPLES + cell] > _SATURATED_CODE
+                taps_uv.append(None if saturated else round(untrimmed_uv / plan[at + _GAIN]))
             reply["taps_mv"] = [None if uv is None else (uv + 500) // 1000 for uv in taps_uv]
             reply.update({"inputs": list(range(1, len(taps) + 1)), "inputs_uv": taps_uv, "stacked": True})
         return reply
@@ -216,7 +188,7 @@ class AdcFrontEnd:
         gain_ppm, offset_uv = calibration.trim(settings, self._board, cell + 1)
         record = [0] * _CHANNEL_SIZE
         record[_GAIN] = round(16 * self._tap_uv(cell) * (1 + gain_ppm / 1e6))
-        record[_SLOT], record[_ZERO] = engine.CELL_UV + cell, offset_uv + _OFFSET_BIAS_UV
+        record[_ZERO] = offset_uv + _OFFSET_BIAS_UV
         noise_uv = _STEP_CODES * (self._tap_uv(cell) + (self._tap_uv(cell - 1) / 2 if cell else 0))
         ripple_uv = _RIPPLE_UV * min(_TICK_US / self._filter_us(cell), 2)  # between two scans
         record[_WEIGHT] = _WEIGHTS
@@ -234,48 +206,30 @@ class AdcFrontEnd:
             record[_SLOT] = getattr(engine, name.upper() + "_CK")
         return record
 
-    def _on_gpios(self, address: int) -> int:
-        return sum(1 << gpio for bit, gpio in enumerate(self._board["pins"]["mux"]) if address >> bit & 1)
-
-
-@micropython.viper
-def scan(p: ptr32):
-    """Sample every channel once."""
-    at = _FIRST_CHANNEL  # viper keeps its first two locals in registers
-    adc = ptr32(int(_ADC_PAGE) << 12)
-    sio = ptr32(int(_SIO_PAGE) << 12)
-    sio[_GPIO_OUT_XOR] = (sio[_GPIO_OUT] ^ p[_FIRST_MUX]) & p[_MUX_MASK]
-    p[p[_NTCS_END] + _CHANNEL_SIZE + _NEXT_MUX] = p[_REST_MUXES + p[_REST]]
-    trouble = 0
-    start = p[_FIRST_CHANNEL + _START]
-    while start:
-        adc[_CS] = start
-        # The conversion takes 2 µs, so whatever can be done meanwhile is free.
-        start = p[at + (_CHANNEL_SIZE + _START)] if at + _CHANNEL_SIZE < p[_SCAN_END] else 0
-        mux_change = (sio[_GPIO_OUT] ^ p[at + _NEXT_MUX]) & p[_MUX_MASK]
-        polls = _POLLS
-        while not adc[_CS] & _CS_READY and polls:
-            polls -= 1
-        # One write, so that no other address shows in between. The multiplexer then needs 0.55 µs,
-        # which is why the code is straightened here, as in linearity.straight.
-        sio[_GPIO_OUT_XOR] = mux_change
-        trouble |= adc[_CS] ^ _CS_READY
-        code = adc[_RESULT]
-        p[at + _CODE] = code
-        p[at] = (code << 3) + ((p[_CORRECTIONS + (code >> 7)] + p[_CORRECTIONS + ((code + 1) >> 7)]) >> 1)
-        at += _CHANNEL_SIZE
-    p[_TROUBLE] = trouble & _CS_READY_ERR
-
 
 @micropython.viper
 def convert(p: ptr32, t: ptr32):
     """Write the readings into the engine's table `t`. A doubtful scan leaves the old ones."""
-    at = p[_NTCS_END]  # viper keeps its first locals in registers
-    p[_REST] = (p[_REST] + 1) & p[_REST_MASK]
-    code = p[at + (_CHANNEL_SIZE + _CODE)]
+    p[REST] = (p[REST] + 1) & p[_REST_MASK]
+    at = _GROUND
+    polls = _POLLS
+    sample = p[_FIRST_SAMPLE]
+    while _TAP_SAMPLES - sample:
+        code = p[sample]
+        if code >> _CODE_BITS:
+            polls -= 1
+            if code & AWAITED and polls:
+                continue
+            break
+        # A wide code is the last of its run, so this puts it half way up the step.
+        correction = (p[(code >> 7) + _CORRECTIONS] + p[((code + 1) >> 7) + _CORRECTIONS]) >> 1
+        p[at + _STRAIGHT] = (code << 3) + correction
+        at += _CHANNEL_SIZE
+        sample += 1
+    code = p[p[_FIRST_SAMPLE] + 1]
     if (
-        p[_TROUBLE]
-        or p[at + _CODE] >= _GROUNDED_CODE
+        _TAP_SAMPLES - sample
+        or p[p[_FIRST_SAMPLE]] >= _GROUNDED_CODE
         or code < p[_REFERENCE_LOW]
         or code > p[_REFERENCE_HIGH]
     ):
@@ -283,25 +237,25 @@ def convert(p: ptr32, t: ptr32):
         return
 
     ground = p[_GROUND_X16]
-    p[_GROUND_X16] = ground + p[at] - (ground >> 4) if ground else p[at] << 4  # _STRAIGHT is 0
+    p[_GROUND_X16] = ground + p[_GROUND] - (ground >> 4) if ground else p[_GROUND] << 4
     ground = p[_GROUND_X16] >> 4
-    span = p[at + _CHANNEL_SIZE] - ground
+    span = p[_REFERENCE] - ground
     scale = (p[_REFERENCE_SCALED] + (span >> 1)) // span  # from this very scan, which cancels the dither
     p[_SCALE] = scale
 
-    at = p[_TAPS_END]
+    at = _FIRST_PIN
     while at - p[_PINS_END]:
-        level = ((p[at] - ground) * scale) >> (_SCALE_BITS + 1)  # in quarters of a code
+        level = ((p[at + _STRAIGHT] - ground) * scale) >> (_SCALE_BITS + 1)  # in quarters of a code
         t[p[at + _SLOT]] = p[at + _ZERO] + ((level * p[at + _GAIN]) >> 6)
         at += _CHANNEL_SIZE
 
     while at - p[_NTCS_END]:
-        code = p[at] - ground  # not scaled: the pull-up hangs from the ADC's own reference
+        code = p[at + _STRAIGHT] - ground  # not scaled: the pull-up hangs from the ADC's own reference
         if code < 0:
             code = 0
         temp_ck = 0
         if code < p[_NTC_OPEN]:
-            point = p[_SCAN_END] + (code >> 8)
+            point = p[_TAPS_END] + (code >> 8)
             temp_ck = p[point] - (((p[point] - p[point + 1]) * (code & 255)) >> 8)
         t[p[at + _SLOT]] = temp_ck
         at += _CHANNEL_SIZE
@@ -312,7 +266,7 @@ def convert(p: ptr32, t: ptr32):
 @micropython.viper
 def read_taps(p: ptr32, t: ptr32):
     """After `convert`, on a board with taps: the cells, the open taps, and whether they have settled."""
-    at = _FIRST_CHANNEL
+    at = p[_NTCS_END]
     scale = p[_SCALE]
     if not scale:
         return
@@ -324,14 +278,23 @@ def read_taps(p: ptr32, t: ptr32):
     open_taps = t[p[_OPEN_TAPS_SLOT]] if paused else 0  # a bleeder drags an open tap past sound values
     steps_uv = 0  # negative if any cell has stepped down
     cell = 0  # CELL_UV is 0, so this is its slot, and the bit of its tap
+    polls = _POLLS
     while at - p[_TAPS_END]:
-        level = ((p[at] - ground) * scale) >> _SCALED_TO_LEVEL
+        code = p[cell + _TAP_SAMPLES]
+        if code >> _CODE_BITS:
+            polls -= 1
+            if code & AWAITED and polls:
+                continue
+            t[p[_MEASURED_SLOT]] = 0
+            return
+        correction = (p[(code >> 7) + _CORRECTIONS] + p[((code + 1) >> 7) + _CORRECTIONS]) >> 1
+        level = (((code << 3) + correction - ground) * scale) >> _SCALED_TO_LEVEL
         gain = p[at + _GAIN]
         cell_uv = (((level >> 8) * gain + (((level & 255) * gain) >> 8)) >> 4) + p[at + _ZERO] - below_uv
 
         if (cell_uv - _COLLAPSED_UV) >> _USUAL_BITS:
             if cell_uv < _COLLAPSED_UV:
-                if cell_uv < _REVERSED_UV or p[at + _CODE] < _GROUNDED_CODE or bleeding >> cell & 1:
+                if cell_uv < _REVERSED_UV or code < _GROUNDED_CODE or bleeding >> cell & 1:
                     open_taps |= 1 << cell
             elif cell_uv > _NO_CELL_UV and lower_uv < _SAGGED_UV:
                 open_taps |= 1 << cell - 1  # it is on its way down
@@ -339,20 +302,19 @@ def read_taps(p: ptr32, t: ptr32):
         lower_uv = cell_uv
 
         if paused:
-            if bleeding >> cell & 2 and p[at + _CODE] > _SATURATED_CODE:
+            if bleeding >> cell & 2 and code > _SATURATED_CODE:
                 open_taps |= 1 << cell
             if p[at + _WEIGHT] > _RESUMED_WEIGHT:
                 p[at + _WEIGHT] = _RESUMED_WEIGHT
         else:
             # Each cell has an average of its own. A step starts that afresh, so that no delay grows.
             change_uv = cell_uv + _AVERAGE_BIAS_UV - p[at + _AVERAGE_UV]
-            step_uv = p[at + _STEP_UV]
-            if ((step_uv - change_uv) | (step_uv + change_uv)) >> 30:  # either is negative
+            if (p[at + _STEP_UV] - (change_uv ^ change_uv >> 30)) >> 30:  # the first is smaller in size
                 steps_uv |= change_uv
                 p[at + _WEIGHT] = (_WEIGHTS + _MOST_FOLLOWED) - p[_STEP_TICKS]
             else:
                 weight = p[at + _WEIGHT]
-                cell_uv -= change_uv - ((change_uv * p[weight]) >> 8)
+                cell_uv = ((p[weight] * change_uv) >> 8) - change_uv + cell_uv
                 if weight - _LAST_WEIGHT:
                     p[at + _WEIGHT] = weight + 1
             p[at + _AVERAGE_UV] = cell_uv + _AVERAGE_BIAS_UV
@@ -367,14 +329,15 @@ def read_taps(p: ptr32, t: ptr32):
     if open_taps:
         p[_MEND_LEFT] = p[_MEND_TICKS]
         p[_LAST_OPEN] = open_taps
-        at = _FIRST_CHANNEL
-        tap = 1
-        while tap <= open_taps:
-            if open_taps & tap:
-                if p[at + _CODE] > p[at + _OPEN_CODE] + _RISING_CODES and not paused:
-                    open_taps ^= tap  # its wire is back, and is charging the filter
-                p[at + _OPEN_CODE] = p[at + _CODE]
-            tap <<= 1
+        at = p[_NTCS_END]
+        cell = 0
+        while open_taps >> cell:
+            if open_taps >> cell & 1:
+                code = p[cell + _TAP_SAMPLES]
+                if code > p[at + _OPEN_CODE] + _RISING_CODES and not paused:
+                    open_taps ^= 1 << cell  # its wire is back, and is charging the filter
+                p[at + _OPEN_CODE] = code
+            cell += 1
             at += _CHANNEL_SIZE
     elif p[_MEND_LEFT]:
         p[_MEND_LEFT] -= 1

@@ -5,11 +5,6 @@ missing. The sizes are the means of five chips that kitanokitsune measured and p
 repository rp2040adc_correction.
 """
 
-from cellguard.compat import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from typing import Sequence
-
 RUNS = 33  # the last is for the code after 4095
 
 # In eighths of a code.
@@ -23,8 +18,3 @@ def corrections() -> "list[int]":
         _BIAS + run * _EACH_RUN + sum(step for code, step in _STEPS.items() if code <= run * 128)
         for run in range(RUNS)
     ]
-
-
-def straight(code: int, runs: "Sequence[int]") -> int:
-    """In eighths of a code. A wide code is the last of its run, so this puts it half way up the step."""
-    return (code << 3) + ((runs[code >> 7] + runs[(code + 1) >> 7]) >> 1)

@@ -102,7 +102,7 @@ class VirtualBoard:
             frame = list(monitor.plan[at + 1 : at + 1 + monitor.plan[at]])
         in_doubt = bool(table[engine.OPEN_TAPS] or table[engine.CELLS_LATE] or not table[engine.MEASURED])
         status, bleeding, wake_us = table[engine.STATUS], table[engine.BLEEDING], table[engine.WAKE_US]
-        return frame, self.adc.resting_address(), status, bleeding, wake_us, in_doubt, self._warm
+        return frame, self.adc.plan[adc.REST], status, bleeding, wake_us, in_doubt, self._warm
 
     def interrupt(self) -> None:
         """What a board does where nothing may be allocated."""

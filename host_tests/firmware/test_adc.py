@@ -16,10 +16,10 @@ TICK_US = 500
 
 
 def codes(cell_v=3.5, sense_v=0.0, vm_v=0.0, ntc_ohm=100_000, ground_v=0.0, check_v=2.5):
-    """A scan of FH8254's channels: taps, sense, VM, NTC, ground, reference."""
+    """A scan of FH8254's channels: ground, reference, sense, VM, NTC, taps."""
     taps_v = [cell_v * tap / ratio for tap, ratio in enumerate(TAP_RATIOS, 1)]
-    others_v = [1.1 + 2 * sense_v, 0.5 + vm_v / 2, 3.3 * ntc_ohm / (ntc_ohm + 33_200), ground_v, check_v]
-    return [ADC.code(volts / 3.3) for volts in taps_v + others_v]
+    others_v = [ground_v, check_v, 1.1 + 2 * sense_v, 0.5 + vm_v / 2, 3.3 * ntc_ohm / (ntc_ohm + 33_200)]
+    return [ADC.code(volts / 3.3) for volts in others_v + taps_v]
 
 
 class Board:

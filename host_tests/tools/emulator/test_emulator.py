@@ -50,6 +50,7 @@ def start_pulses(chip, divider):
 def pulse_edges(chip, run_until, divider):
     edges_ns = []
     start_pulses(chip, divider)
+    run_until(16)  # the plain emulator tells only now of the pin's new direction
     chip.gpio[OUT_GPIO].add_listener(lambda *_: edges_ns.append(chip.clock.nanos))
     for cycles, high in ((10, True), (110, False), (170, True), (300, False)):
         run_until(cycles * divider * 8)
@@ -102,20 +103,6 @@ def test_dma_still_reaches_the_bus(size):
         chip.write_uint32(DMA + 4 * offset, value)
     pico.run(10_000)
     assert pico.read_ram(RAM + 0x200, 9) == b"abcdefgh\0"
-
-
-@pytest.mark.emulator
-def test_it_knows_when_outputs_last_changed():
-    pico, chip = pico_with(SLEEP)
-    for at_ns, register, mask in (
-        (800, GPIO_OUT_XOR, 0b011),
-        (1600, GPIO_OUT_SET, 0b110),
-        (2400, GPIO_OUT, 0b110),
-    ):
-        pico.run(at_ns)
-        chip.write_uint32(SIO + register, mask)
-    assert [pico.last_change_ns([gpio]) for gpio in range(4)] == [2400, 800, 1600, 0]
-    assert pico.last_change_ns([1, 2, 3]) == 1600
 
 
 @pytest.mark.emulator

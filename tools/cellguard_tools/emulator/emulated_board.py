@@ -1,5 +1,6 @@
 """An emulated Pico with a board's model wired to its pins."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -18,7 +19,6 @@ _LEVELS = ("discharge_level", "charge_level")
 _COMPARATORS = ("discharge_comparator", "charge_comparator")
 _SIGNALS = ("vm_up", "vm_down", "dout", "balo", "bali_out")
 _CHIP_TIMERS_NS = 10_000_000  # its own timers run on while the firmware is silent
-_AFTER_SAMPLE_NS = 10_000  # the multiplexer is at rest if no sample has followed by then
 
 
 class EmulatedBoard:
@@ -36,8 +36,7 @@ class EmulatedBoard:
         self._board, self._pins, self._seed = board, board["pins"], seed
         self._driven: Inputs | None = None
         self._on_edges: list[Callable[[], None]] = []
-        self._resting: tuple[int, int] | None = None  # since when, and where
-        self._note_rest_in = pico.alarm(self._note_rest)
+        self._address = self._addressed_ns = 0  # of the multiplexer
         self._drive_comparators_in = pico.alarm(self._drive_comparators)
         self._run_chip_in = pico.alarm(self._run_chip)
         self.circuit: Circuit | None = None
@@ -49,6 +48,8 @@ class EmulatedBoard:
         if not bare:
             self._build_circuit()
             pico.on_adc_sample(self._sample)
+            for line, gpio in enumerate(self._pins["mux"]):
+                pico.on_level(gpio, functools.partial(self._on_address_edge, line))
             for name in _LEVELS:
                 pico.on_pwm_change(self._pins[name], self._drive_comparators)
 
@@ -136,16 +137,19 @@ class EmulatedBoard:
 
     def _sample(self, adc_input: int) -> int:
         assert self.circuit
-        lines, inputs = self._pins["mux"], self.circuit.adc
-        if self._resting:
-            inputs.select(*self._resting)
-            self._resting = None
-        inputs.select(self.pico.last_change_ns(lines), self._levels(lines))
-        self._note_rest_in(_AFTER_SAMPLE_NS)
-        return inputs.code(self.pico.now_ns, adc_input)
+        self._tell_address()
+        return self.circuit.adc.code(self.pico.now_ns, adc_input)
 
-    def _note_rest(self) -> None:
-        self._resting = self.pico.last_change_ns(self._pins["mux"]), self._levels(self._pins["mux"])
+    def _on_address_edge(self, line: int, high: bool) -> None:
+        """Lines that change at the same instant make one address."""
+        now_ns = self.pico.now_ns
+        if now_ns != self._addressed_ns:
+            self._tell_address()
+        self._addressed_ns, self._address = now_ns, self._address & ~(1 << line) | high << line
+
+    def _tell_address(self) -> None:
+        assert self.circuit
+        self.circuit.adc.select(self._addressed_ns, self._address)
 
     def _levels(self, gpios: Sequence[int]) -> int:
         high = self.pico.driven_high()

@@ -48,6 +48,24 @@ class Loop:
             user.rp2040 = self.chip
         mcu.core.bl_taken = operator.is_  # a debugger's hook; this does nothing, and sooner than a lambda
 
+    def watch_reads(self, callback: Callable[[int], None] | None) -> None:
+        """It is told the address of each read and each fetch, which makes the loop many times slower."""
+
+        def watched(read: Callable[[Any, int], int]) -> Callable[[int], int]:
+            def tell_and_read(address: int) -> int:
+                assert callback
+                callback(address)
+                return read(self.rp2040, address)
+
+            return tell_and_read
+
+        for name in _BUS_METHODS[:3]:
+            plain = getattr(RP2040, name)
+            if callback or _IS_COMPILED:
+                setattr(self.rp2040, name, watched(plain) if callback else plain)
+            else:
+                vars(self.rp2040).pop(name, None)
+
     def run(self) -> None:
         """Until a callback sets `stopped`."""
         self.stopped = False

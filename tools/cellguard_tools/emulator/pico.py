@@ -1,7 +1,7 @@
 """An emulated Pico, driven synchronously in emulated time."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from rp2040py.device.base_device import ResetCause
 from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.memory_map import FLASH_START_ADDRESS, RAM_START_ADDRESS
 
-from cellguard_tools.emulator import delays, shortcuts
+from cellguard_tools.emulator import clocks, delays, scans, shortcuts
 from cellguard_tools.emulator.loop import CYCLE_NS, MCU, Loop
 from cellguard_tools.emulator.usb import UsbSerial
 from cellguard_tools.image import filesystem
@@ -37,8 +37,10 @@ class Pico:
         self._mcu: Any = self._device.mcu
         self._loop = Loop(self._mcu)
         self._clock = self._device.simulator.clock
-        self._changed_ns = shortcuts.shorten_sio(self._mcu)
+        shortcuts.shorten_sio(self._mcu)
         shortcuts.shorten_timer(self._mcu.timer)
+        clocks.complete(self._loop)
+        self.scan_shortcut = scans.ScanShortcut(self._loop)
         delays.skip_delays(self._loop)
         if volume is not None:
             self._mcu.flash[_VOLUME] = volume
@@ -122,10 +124,6 @@ class Pico:
         """The same for all plain GPIO outputs at once, as a mask."""
         return int(self._mcu.sio.gpio_value & self._mcu.sio.gpio_output_enable)
 
-    def last_change_ns(self, gpios: Iterable[int]) -> int:
-        """When the firmware last changed the level of any of these plain outputs; 0 if it never has."""
-        return round(max(map(self._changed_ns.__getitem__, gpios)))
-
     def set_input(self, gpio: int, high: bool) -> None:
         self._mcu.gpio[gpio].set_input_value(high)
         self._pace()  # it may have woken a state machine
@@ -139,6 +137,11 @@ class Pico:
     def on_edge(self, gpio: int, callback: Callable[[], None]) -> None:
         """`callback` may also be called when the level has not changed."""
         self._mcu.gpio[gpio].add_listener(lambda *_: callback())
+
+    def on_level(self, gpio: int, callback: Callable[[bool], None]) -> None:
+        """Like `on_edge`, but it is told `is_high`, which takes long to ask of a pin of PIO's."""
+        self._mcu.gpio[gpio].add_listener(lambda state, _: callback(state == GPIOPinState.HIGH))
+        self.on_reset(lambda: callback(False))
 
     def on_pwm_change(self, gpio: int, callback: Callable[[], None]) -> None:
         """Called whenever `pwm_duty(gpio)` may have changed."""
@@ -236,6 +239,15 @@ class Pico:
 
         ssi._apply_command, ssi._shift_byte = applied, shifted
 
+    def on_flash_read(self, callback: Callable[[int], None] | None) -> None:
+        """Called with the address of each fetch or load from flash, until this is given None. It is slow."""
+
+        def read(address: int) -> None:
+            if callback and address >> 28 == FLASH_START_ADDRESS >> 28:
+                callback(address)
+
+        self._loop.watch_reads(read if callback else None)
+
     # What a debug probe can see
 
     def read_word(self, address: int) -> int:
@@ -287,6 +299,7 @@ class _WatchedBlock:
     def write_uint32_atomic(self, offset: int, value: int, atomic_type: int) -> None:
         self._wake()
         self.block.write_uint32_atomic(offset, value, atomic_type)
+        self.block.check_changed_pins()  # the emulator would tell of an `out` that this unblocked too late
         self._on_any_write()
         for callback in self.on_write.get(offset, ()):
             callback()

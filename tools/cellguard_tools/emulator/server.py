@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from cellguard import store
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.settings import Settings
 from cellguard_tools.core.inputs import Inputs, Row
 from cellguard_tools.emulator.emulated_board import GUARD_COMMAND_REGISTER, EmulatedBoard

@@ -29,11 +29,9 @@ def shorten_timer(timer: Any) -> None:
     timer.read_uint32 = read_raw_count
 
 
-def shorten_sio(mcu: Any) -> list[float]:
-    """Returns a list that keeps, for each GPIO, the time at which its output bit last changed."""
-    sio, clock, pins = mcu.sio, mcu.clock, mcu.gpio
+def shorten_sio(mcu: Any) -> None:
+    sio, pins = mcu.sio, mcu.gpio
     read, write = sio.read_uint32, sio.write_uint32
-    changed_ns = [0.0] * len(pins)
 
     def read_plain(offset: int) -> Any:
         name = _PLAIN_SIO_READS.get(offset)
@@ -56,8 +54,6 @@ def shorten_sio(mcu: Any) -> list[float]:
         while changed:
             gpio = (changed & -changed).bit_length() - 1
             changed &= changed - 1
-            changed_ns[gpio] = clock.nanos
             pins[gpio].check_for_updates()
 
     sio.read_uint32, sio.write_uint32 = read_plain, write_outputs
-    return changed_ns

@@ -25,7 +25,7 @@ class Guard:
     """Call `run_until` before the comparators' input changes, and `follow` afterwards."""
 
     def __init__(self, board: Board, behaviour: Behaviour, inputs: PicoAdcModel) -> None:
-        self._behaviour, self._inputs = behaviour, inputs
+        self._faults, self._inputs = fast_trips.guard_faults(behaviour), inputs
         self._watchers = [
             _Watcher(number, fast_trips.level_share(board, level_uv), effects, count_us)
             for number, level_uv, effects, count_us in fast_trips.watches(behaviour, board)
@@ -64,7 +64,7 @@ class Guard:
         """The engine's status word with the trips that the next tick will tell it of."""
         for watcher in self._watchers:
             status |= watcher.cuts * self._has_tripped(watcher)
-        return fast_trips.with_guard_faults(status, self._behaviour, self._flags >> _FIRST_TRIP_FLAG)
+        return fast_trips.with_guard_faults(status, self._faults, self._flags >> _FIRST_TRIP_FLAG)
 
     def _has_tripped(self, watcher: _Watcher) -> bool:
         return bool(self._flags >> _FIRST_TRIP_FLAG + watcher.number & 1)

@@ -1,6 +1,6 @@
 # mypy: ignore-errors
 # ruff: noqa: F821
-"""The guard's three PIO programs.
+"""The guard's three PIO programs, and the sampler's one.
 
 A watcher that wants the FETs off raises its flag, then drives the pins low. The driver
 writes the pins only while no flag is up, and its whole pass is shorter than one cycle of a
@@ -51,3 +51,11 @@ def driver():
     mov(y, status)
     jmp(not_y, "next")  # a newer command is waiting, so this one predates a trip
     out(pins, 2)
+
+
+@rp2.asm_pio(autopull=True)
+def selector():
+    """Takes an address and a command for the ADC. It passes the command on once the address has settled."""
+    out(pins, 32)[31]
+    out(isr, 32)
+    push()
