@@ -1,7 +1,7 @@
 """Cellguard: protect the pack until Ctrl-C."""
 
-from cellguard.rp2040 import main_loop
-from cellguard.rp2040.device import Device
+from cellguard import Protector
 
-device = Device()
-main_loop.run(device)
+with Protector(console=True, watchdog_ms=1000) as protector:
+    while True:
+        protector.poll(wait_ms=1000)

@@ -12,7 +12,7 @@ TYPE_CHECKING = False  # as in `compat`, which need not be imported yet
 
 if TYPE_CHECKING:
     from cellguard.logic import Logic as Logic
-    from cellguard.rp2040.protector import Protector as Protector  # type: ignore[import-not-found, unused-ignore]
+    from cellguard.rp2040.protector import Protector as Protector
 else:  # or a checker would accept any name
 
     def __getattr__(name):

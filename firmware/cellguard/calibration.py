@@ -5,7 +5,7 @@ board with dividers, and one of the chip's cell inputs on a board with a monitor
 """
 
 from cellguard.compat import TYPE_CHECKING
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 
 if TYPE_CHECKING:
     from typing import Any, Mapping

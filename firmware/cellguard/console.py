@@ -3,7 +3,7 @@
 import json
 
 from cellguard.compat import TYPE_CHECKING, const
-from cellguard.options import SettingError
+from cellguard.errors import RequestError, SettingError
 
 if TYPE_CHECKING:
     from typing import Any, Callable, Protocol
@@ -33,10 +33,6 @@ _ESCAPE = const(27)
 _SPACE = const(32)
 _DELETE = const(127)
 _TOO_LONG = f"the line is longer than {MAX_LINE} bytes"
-
-
-class RequestError(Exception):
-    """A request that is refused. The message says why."""
 
 
 class NeedsConfirmError(RequestError):

@@ -2,7 +2,6 @@
 
 from cellguard import engine, faults
 from cellguard.compat import TYPE_CHECKING
-from cellguard.conditions import Above, Not
 
 if TYPE_CHECKING:
     from typing import Any, Mapping
@@ -15,11 +14,10 @@ DISCHARGE, CHARGE, STALL = 0, 1, 2
 
 def level(trip: "Trip") -> "tuple[int, int]":
     """The watcher of a fast trip, and the sense level in µV at which its comparator rises."""
-    when = trip.when
-    if isinstance(when, Above):
-        return DISCHARGE, when.level - engine.ZERO_UV
-    assert isinstance(when, Not) and isinstance(when.inner, Above)
-    return CHARGE, when.inner.level + 1 - engine.ZERO_UV
+    when: "Any" = trip.when  # an Above, or the Not of one. An import of those would keep them in the heap
+    if hasattr(when, "inner"):
+        return CHARGE, when.inner.level + 1 - engine.ZERO_UV
+    return DISCHARGE, when.level - engine.ZERO_UV
 
 
 def watches(behaviour: "Behaviour", board: "Mapping[str, Any]") -> "list[tuple[int, int, int, int]]":
@@ -40,13 +38,20 @@ def level_share(board: "Mapping[str, Any]", level_uv: int) -> float:
     return share
 
 
-def with_guard_faults(status: int, behaviour: "Behaviour", flags: int) -> int:
-    """Add the faults that the guard has latched and the engine has yet to hear of. Watcher n is bit n."""
-    if flags >> STALL & 1:
-        status |= faults.bit(faults.STALL)
-    for latch in behaviour.latches if flags else ():
+def guard_faults(behaviour: "Behaviour") -> "list[tuple[int, int, int]]":
+    """Each watcher, the status bit of its fault, and those of all the faults that share its latch."""
+    found = [(STALL, faults.bit(faults.STALL), 0)]
+    for latch in behaviour.latches:
         for trip in latch.trips:
-            raised = trip.fast and flags >> level(trip)[0] & 1
-            if raised and not any(status & faults.bit(other.name) for other in latch.trips):
-                status |= faults.bit(trip.name)
+            if trip.fast:
+                shared = sum({faults.bit(other.name) for other in latch.trips})
+                found.append((level(trip)[0], faults.bit(trip.name), shared))
+    return found
+
+
+def with_guard_faults(status: int, known: "list[tuple[int, int, int]]", flags: int) -> int:
+    """Add the `guard_faults` that the engine has yet to hear of. Watcher n is bit n of `flags`."""
+    for watcher, bit, shared in known:
+        if flags >> watcher & 1 and not status & shared:
+            status |= bit
     return status

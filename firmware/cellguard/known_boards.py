@@ -4,7 +4,7 @@ import sys
 
 from cellguard import generated
 from cellguard.compat import TYPE_CHECKING
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 
 if TYPE_CHECKING:
     from typing import Any

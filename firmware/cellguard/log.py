@@ -6,13 +6,11 @@ A saved log is the ring's words as they are, so a record's layout is part of for
 from array import array
 from binascii import crc32
 
-from cellguard import engine, faults, report
+from cellguard import engine, faults, report, stalls
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
 
 if TYPE_CHECKING:
     from typing import Any
-
-    from cellguard.settings import Settings
 
 FILE = "log.bin"
 FORMAT = const(1)
@@ -39,6 +37,7 @@ _RECORD_SIZE = const(_READINGS + _READING_COUNT)
 
 _STATE_BITS = const(0b111)  # the engine's CO_OFF, DO_OFF and ASLEEP
 _STATE_HELD = const(1 << 3)
+_STATE_CAUSE_SHIFT = const(8)  # of a stall
 _SHAPE_CELLS = const(0xFF)
 _SHAPE_NTCS_SHIFT = const(8)
 _SHAPE_CHSE = const(1 << 10)
@@ -53,15 +52,16 @@ _STATUS_SLOT = const(_NOW + _READINGS)
 _HELD_SLOT = const(_STATUS_SLOT + 1)
 _ELAPSED_SLOT = const(_STATUS_SLOT + 2)
 _FAULT_SHIFT = const(_STATUS_SLOT + 3)
-_RING_SIZE = const(_STATUS_SLOT + 4)
-_NO_STATE = const(1 << 8)
+_STALL_BIT = const(_STATUS_SLOT + 4)
+_CAUSE_SLOT = const(_STATUS_SLOT + 5)
+_RING_SIZE = const(_STATUS_SLOT + 6)
+_NO_STATE = const(1 << 7)
 _PIECE_SIZE = const(128)  # a heap that has been in use may have no gap as large as the file
 
 
 @micropython.viper
 def record(r: ptr32, t: ptr32):
     """Keep the time, and log the engine's table `t` if a FET, a fault or sleep has changed."""
-    word = 0  # viper keeps its first local in a register
     time_us = r[_NOW + _TIME_US] + t[r[_ELAPSED_SLOT]]
     while time_us >= 1_000_000:
         time_us -= 1_000_000
@@ -70,6 +70,8 @@ def record(r: ptr32, t: ptr32):
 
     status = t[r[_STATUS_SLOT]]
     state = status & _STATE_BITS
+    if status & r[_STALL_BIT]:
+        state |= t[r[_CAUSE_SLOT]] << _STATE_CAUSE_SHIFT
     if state == r[_NOW + _STATE] and status >> r[_FAULT_SHIFT] == r[_NOW + _FAULTS]:
         return
     r[_NOW + _STATE] = state
@@ -100,21 +102,20 @@ class Log:
 
     def __init__(self, saved: "bytes | None" = None) -> None:
         self.problem = None
-        ring = array("I", bytes(4 * _SAVED_SIZE))
+        self.ring = ring = array("I", bytes(4 * _RING_SIZE))
         if saved is not None:
             body = saved[:-4]
             if len(body) == 4 * _SAVED_SIZE and saved[-4:] == _checksum([body]) and body[0] == FORMAT:
-                ring = array("I", body)
+                ring[:_SAVED_SIZE] = array("I", body)
             else:
                 self.problem = f"{FILE} was damaged or from a later firmware, so the log starts afresh"
-        ring.extend(array("I", bytes(4 * (_RING_SIZE - _SAVED_SIZE))))
-        self.ring = ring
         ring[_FORMAT] = FORMAT
         ring[_NOW + _BOOT] = ring[_record_at(self.count - 1) + _BOOT] + 1
         ring[_STATUS_SLOT] = engine.STATUS
         ring[_HELD_SLOT] = engine.HELD
         ring[_ELAPSED_SLOT] = engine.ELAPSED_US
         ring[_FAULT_SHIFT] = engine.FIRST_FAULT_BIT
+        ring[_STALL_BIT], ring[_CAUSE_SLOT] = faults.bit(faults.STALL), engine.STALL_CAUSE
         self._saved_count = self.count
         self._next_save_s = _FIRST_SAVE_S
 
@@ -131,14 +132,12 @@ class Log:
     def unsaved(self) -> int:
         return min((self.count - self._saved_count) & _COUNT_MASK, CAPACITY)
 
-    def begin(self, settings: "Settings", uptime_us: int) -> None:
-        """Before the first tick with these settings, which is then logged whatever it finds."""
-        ring, pins = self.ring, settings.pins
+    def begin(self, cells: int, pins: "tuple[str, ...]", uptime_us: int) -> None:
+        """Before the first tick of a part with these inputs, which is then logged whatever it finds."""
+        ring, ntcs = self.ring, ("temp0" in pins) + ("temp1" in pins)
         ring[_NOW + _TIME_S], ring[_NOW + _TIME_US] = divmod(uptime_us, 1_000_000)
         ring[_NOW + _STATE] = _NO_STATE
-        ring[_NOW + _SHAPE] = (
-            settings.cells | settings.ntcs << _SHAPE_NTCS_SHIFT | (_SHAPE_CHSE if "chse" in pins else 0)
-        )
+        ring[_NOW + _SHAPE] = cells | ntcs << _SHAPE_NTCS_SHIFT | (_SHAPE_CHSE if "chse" in pins else 0)
 
     def event(self, number: int) -> "dict[str, Any] | None":
         """Events count from 1. None for one that has not happened, or has been overwritten."""
@@ -157,6 +156,7 @@ class Log:
             "faults": faults.names_in(words[_FAULTS] << engine.FIRST_FAULT_BIT),
             "sleep": bool(state & engine.ASLEEP),
             "held": bool(state & _STATE_HELD),
+            "stall_cause": stalls.text(state >> _STATE_CAUSE_SHIFT),
         }
         ntcs = shape >> _SHAPE_NTCS_SHIFT & 3
         event.update(

@@ -1,6 +1,7 @@
 """The kinds of setting: how each is written, and which values it takes."""
 
 from cellguard.compat import TYPE_CHECKING
+from cellguard.errors import SettingError
 
 if TYPE_CHECKING:
     from typing import Any, Callable, Sequence
@@ -12,10 +13,6 @@ _MICRO = ("u", "\u00b5", "\u03bc")
 _OHM = ("ohm", "ohms", "\u03a9", "\u03c9", "\u2126")
 _UNITS = {"mv": (("v",), 3), "ms": (("s",), 3), "a": (("a",), 0), "mohm": (_OHM, 3)}
 _CELSIUS = (("c", 0), ("\u00b0c", 0), ("degc", 0), ("\u2103", 0))
-
-
-class SettingError(ValueError):
-    """A part, cell count or setting that cannot be used. The message says why."""
 
 
 class Option:

@@ -1,7 +1,8 @@
 """A part with its cell count and checked settings."""
 
 from cellguard.compat import TYPE_CHECKING
-from cellguard.options import Choice, Current, Number, Option, SettingError, StandIn
+from cellguard.errors import SettingError
+from cellguard.options import Choice, Current, Number, Option, StandIn
 
 if TYPE_CHECKING:
     from typing import Any, Callable, Iterable, Mapping, Sequence

@@ -4,8 +4,8 @@ from array import array
 
 from cellguard import engine, fast_trips
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
-from cellguard.conditions import ZERO_CELSIUS_CK
-from cellguard.console import RequestError, pairs, whole_number
+from cellguard.console import pairs, whole_number
+from cellguard.errors import RequestError
 
 if TYPE_CHECKING:
     from cellguard.settings import Settings
@@ -82,7 +82,7 @@ class Stimulus:
         for cell in range(settings.cells):
             self._inputs[f"cell{cell + 1}_uv"] = (engine.CELL_UV + cell, 0, 10_000_000, 0)
             table[engine.CELL_UV + cell] = 1000 * settings.healthy_cell_mv()
-        table[engine.TEMP0_CK] = table[engine.TEMP1_CK] = ZERO_CELSIUS_CK + 2500
+        table[engine.TEMP0_CK] = table[engine.TEMP1_CK] = engine.ZERO_CELSIUS_CK + 2500
         table[engine.MEASURED] = table[engine.CTLC] = table[engine.CTLD] = table[engine.DOIN] = 1
 
         fast = [trip for latch in settings.behaviour.latches for trip in latch.trips if trip.fast]
@@ -126,9 +126,9 @@ class Stimulus:
         if text == "auto" and slot >= _OWN:
             return slot, _AUTO
         if name.startswith("temp"):
-            return slot, 0 if text == "open" else ZERO_CELSIUS_CK + (
-                whole_number(name, text, low, high) + 5
-            ) // 10
+            if text == "open":
+                return slot, 0
+            return slot, engine.ZERO_CELSIUS_CK + (whole_number(name, text, low, high) + 5) // 10
         return slot, zero + whole_number(name, text, low, high)
 
     def _comparators(self, sense_uv: int) -> int:

@@ -3,13 +3,14 @@
 import json
 from binascii import crc32
 
-from cellguard import calibration, parts
+from cellguard import calibration
 from cellguard.compat import TYPE_CHECKING
-from cellguard.options import SettingError
-from cellguard.settings import Part, Settings
+from cellguard.errors import SettingError
 
 if TYPE_CHECKING:
     from typing import Any, Mapping
+
+    from cellguard.settings import Part, Settings
 
 BOARD_FILE = "board.txt"
 SETTINGS_FILE = "settings.txt"
@@ -18,7 +19,22 @@ DEFINED_FORMAT = 2  # with a part file, which earlier firmware must not take for
 FILE_PART = "file"  # in place of a part's name
 
 
-def record(settings: Settings) -> "dict[str, Any]":
+class Outline:
+    """What a record says, without the work and the memory that `Settings` take."""
+
+    def __init__(self, saved: "dict[str, Any]") -> None:
+        from cellguard import parts  # on demand, here and below: a board unloads these when it has started
+
+        if saved["format"] != (DEFINED_FORMAT if "definition" in saved else FORMAT):
+            raise SettingError(f"{SETTINGS_FILE} has format {saved['format']}; update the firmware")
+        self.calibration = calibration.checked(saved["calibration"]) if "calibration" in saved else None
+        is_built_in = saved["format"] == FORMAT
+        self.part = parts.find(saved["part"]) if is_built_in else parts.defined_by(saved["definition"])
+        self.cells: int = saved["cells"]
+        self.changes: "dict[str, str]" = saved["set"]
+
+
+def record(settings: "Settings") -> "dict[str, Any]":
     saved = {"format": FORMAT, "part": settings.part.name, "cells": settings.cells, "set": settings.changes}
     if settings.part.definition:
         saved["format"], saved["definition"] = DEFINED_FORMAT, settings.part.definition
@@ -27,17 +43,20 @@ def record(settings: Settings) -> "dict[str, Any]":
     return saved
 
 
-def encode(settings: Settings) -> bytes:
+def encode(settings: "Settings") -> bytes:
     return seal(record(settings))
 
 
 def changed(
-    stored: "Settings | None", changes: "Mapping[str, str]", offered: "Part | None" = None
-) -> Settings:
+    stored: "Settings | Outline | None", changes: "Mapping[str, str]", offered: "Part | None" = None
+) -> "Settings":
     """`part` starts afresh from that part's defaults, and an empty value brings one default back.
 
     `part=file` is the part that is `offered`, or else the stored one if that came from a file.
     """
+    from cellguard import parts
+    from cellguard.settings import Settings
+
     changes = dict(changes)
     if "part" in changes:
         name, cells, kept = changes.pop("part"), None, {}
@@ -59,7 +78,7 @@ def changed(
     return Settings(part, cells, kept, stored.calibration if stored else None)
 
 
-def decode(data: bytes) -> Settings:
+def decode(data: bytes) -> "Settings":
     """There is no default to fall back on: one chemistry's limits would ruin another's pack."""
     try:
         return from_record(unseal(SETTINGS_FILE, data))
@@ -69,12 +88,11 @@ def decode(data: bytes) -> Settings:
         raise SettingError(f"{SETTINGS_FILE} does not hold settings; write it again") from None
 
 
-def from_record(saved: "dict[str, Any]") -> Settings:
-    if saved["format"] != (DEFINED_FORMAT if "definition" in saved else FORMAT):
-        raise SettingError(f"{SETTINGS_FILE} has format {saved['format']}; update the firmware")
-    trims = calibration.checked(saved["calibration"]) if "calibration" in saved else None
-    part = parts.find(saved["part"]) if saved["format"] == FORMAT else parts.defined_by(saved["definition"])
-    return Settings(part, saved["cells"], saved["set"], trims)
+def from_record(saved: "dict[str, Any]") -> "Settings":
+    from cellguard.settings import Settings
+
+    outline = Outline(saved)
+    return Settings(outline.part, outline.cells, outline.changes, outline.calibration)
 
 
 def seal(content: "dict[str, Any]") -> bytes:

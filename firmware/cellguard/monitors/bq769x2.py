@@ -136,7 +136,7 @@ def _fill_crc_table(table: ptr32):
         while bit:
             crc = (crc << 1) ^ 0x107 if crc & 0x80 else crc << 1
             bit -= 1
-        table[byte] = crc
+        table[byte + 0] = crc
         byte += 1
 
 
@@ -347,7 +347,7 @@ def _take(p: ptr32, at: int) -> int:
     end = at + _FIRST_WORD + 2 * p[at + _WORDS]
     at += _FIRST_WORD
     while at < end:
-        word = p[byte]
+        word = p[byte + 0]
         if p[_HAS_CRC]:
             if p[_CRC_TABLE + (crc ^ word)] != p[byte + 1] or p[_CRC_TABLE + p[byte + 2]] != p[byte + 3]:
                 return _BAD_CHECKSUM
@@ -358,11 +358,11 @@ def _take(p: ptr32, at: int) -> int:
             word |= p[byte + 1] << 8
             byte += 2
         if how == _STORE:
-            p[p[at]] = word
+            p[p[at + 0]] = word
         elif how == _CONFIRM:
-            if (word - p[p[at]] + _AGREEMENT_MV) & 0xFFFF > 2 * _AGREEMENT_MV:
+            if (word - p[p[at + 0]] + _AGREEMENT_MV) & 0xFFFF > 2 * _AGREEMENT_MV:
                 return _WRONG
-        elif word & p[at] != p[at + 1]:
+        elif word & p[at + 0] != p[at + 1]:
             return _WRONG
         at += 2
     return 0
@@ -391,9 +391,9 @@ def _scale_cells(p: ptr32, _at: int) -> int:
             found |= (1 << cell) >> 1
             if cell_uv > 10_000_000:
                 cell_uv = 10_000_000
-        if cell_uv - p[cell] > _PULSE_UV or p[cell] - cell_uv > _PULSE_UV:
+        if cell_uv - p[cell + 0] > _PULSE_UV or p[cell + 0] - cell_uv > _PULSE_UV:
             steady_passes = 0
-        p[cell] = cell_uv
+        p[cell + 0] = cell_uv
     if p[0] < _SINK_FLOOR_UV and p[1] > p[2] + _SAG_UV:
         found |= 1
     if found:
@@ -445,7 +445,7 @@ def _put_bleeders(p: ptr32, at: int) -> int:
     high = cells >> 8
     checksum = ((_CB_ACTIVE_CELLS + low + high) & 0xFF) ^ 0xFF
 
-    data = p[at] + 2  # in each frame, after its length and the register
+    data = p[at + 0] + 2  # in each frame, after its length and the register
     total = p[at + 1] + 2
     p[data] = low
     p[total] = checksum

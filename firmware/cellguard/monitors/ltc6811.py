@@ -91,7 +91,7 @@ def _fill_pec_table(table: ptr32):
         while bit:
             remainder = (remainder << 1) ^ 0xC599 if remainder & 0x4000 else remainder << 1
             bit -= 1
-        table[byte] = remainder
+        table[byte + 0] = remainder
         byte += 1
 
 
@@ -245,16 +245,16 @@ def _store(p: ptr32, slots: int) -> int:
         cleared = 0
         last = at + 3
         while at < last:
-            high = p[at] >> 8
-            low = p[at] & 0xFF
+            high = p[at + 0] >> 8
+            low = p[at + 0] & 0xFF
             pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ high)]
             pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ low)]
-            p[p[slots]] = (low << 8 | high) * 100  # a result comes low byte first
-            if p[at] == _CLEARED:
-                cleared |= p[slots] - _UNUSED
+            p[p[slots + 0]] = (low << 8 | high) * 100  # a result comes low byte first
+            if p[at + 0] == _CLEARED:
+                cleared |= p[slots + 0] - _UNUSED
             slots += 1
             at += 1
-        if pec << 1 != p[at]:
+        if pec << 1 != p[at + 0]:
             return _BAD_CHECKSUM
         if cleared:
             return _WRONG
@@ -267,7 +267,7 @@ def _is_cleared(p: ptr32, _at: int) -> int:
     at = _DATA + 4 * p[_CHIPS]
     while at > _DATA:
         at -= 4
-        if p[at] & p[at + 1] & p[at + 2] != _CLEARED:
+        if p[at + 0] & p[at + 1] & p[at + 2] != _CLEARED:
             return _WRONG
         if p[at + 3] != 0x664C:  # the PEC of that, which a line stuck high does not give
             return _BAD_CHECKSUM
@@ -287,7 +287,7 @@ def _is_set_up(p: ptr32, frame: int) -> int:
             word += 1
         if pec << 1 != p[word]:
             return _BAD_CHECKSUM
-        if (p[at] ^ p[written]) & _CFGR0_KEPT or (p[at + 2] ^ p[written + 2]) & _DCC_KEPT:
+        if (p[at + 0] ^ p[written]) & _CFGR0_KEPT or (p[at + 2] ^ p[written + 2]) & _DCC_KEPT:
             return _WRONG
         at += 4
         written -= 4
@@ -302,15 +302,15 @@ def _use_filter(p: ptr32, frames: int) -> int:
         pec = 16
         last = at + 3
         while at < last:
-            pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ (p[at] >> 8))]
-            pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ (p[at] & 0xFF))]
+            pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ (p[at + 0] >> 8))]
+            pec = ((pec & 0x7F) << 8) ^ p[_PEC_TABLE + ((pec >> 7) ^ (p[at + 0] & 0xFF))]
             at += 1
-        if pec << 1 != p[at]:
+        if pec << 1 != p[at + 0]:
             return 0
         at += 1
-    while p[frames]:
-        at = p[frames] + 1  # after the frame's length
-        p[at] = p[at + 2]
+    while p[frames + 0]:
+        at = p[frames + 0] + 1  # after the frame's length
+        p[at + 0] = p[at + 2]
         p[at + 1] = p[at + 3]
         frames += 1
     return 0

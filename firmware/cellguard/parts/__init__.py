@@ -1,7 +1,7 @@
 """The parts, one file a datasheet. Lines marked (R) are rulings, explained in docs/parts.md."""
 
 from cellguard.compat import TYPE_CHECKING
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.settings import Part, Settings
 
 if TYPE_CHECKING:

@@ -7,8 +7,9 @@ from cellguard import faults
 from cellguard.compat import TYPE_CHECKING
 from cellguard.conditions import HIGHEST_CELL, LOWEST_CELL, NTC_CONNECTED, SENSE, TEMP0, VM, Condition, IsSet
 from cellguard.engine import CO_OFF, DO_OFF, MAX_CELLS, NO_BLEED
+from cellguard.errors import SettingError
 from cellguard.ntc import NTC_103AT, Curve
-from cellguard.options import Choice, Number, Option, SettingError
+from cellguard.options import Choice, Number, Option
 from cellguard.rules import BOTH_OFF, MS, Balancing, Behaviour, Latch, Release, Trip, follow
 from cellguard.settings import Part, Settings, out_of_reach
 

@@ -4,8 +4,9 @@ from cellguard import conditions as c
 from cellguard import faults
 from cellguard.conditions import CHSE, SENSE, TEMP0, TEMP1, Condition, Group, IsSet
 from cellguard.engine import ASLEEP, BALI_HIGH, BALO_LOW, CO_OFF, DO_OFF, NO_BLEED, VM_DOWN, VM_UP
+from cellguard.errors import SettingError
 from cellguard.ntc import NTC_103AT
-from cellguard.options import Capacitor, Choice, Delay, Number, Option, SettingError
+from cellguard.options import Capacitor, Choice, Delay, Number, Option
 from cellguard.rules import BOTH_OFF, MS, SECOND, Balancing, Behaviour, Latch, Release, Trip, follow, on_chip
 from cellguard.settings import Part, Settings
 

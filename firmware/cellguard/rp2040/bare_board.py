@@ -13,13 +13,14 @@ from machine import Pin, mem32
 
 from cellguard import engine, fast_trips, report, stimulus
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
-from cellguard.options import SettingError
-from cellguard.rp2040 import bare_pio, guard, tick
+from cellguard.errors import SettingError
+from cellguard.rp2040 import bare_pio, claims, guard, stages, tick
 from cellguard.rp2040.front_end import FrontEnd
 
 if TYPE_CHECKING:
     from typing import Any, Callable
 
+    from cellguard.rp2040.front_end import Stages
     from cellguard.settings import Settings
 
 _TICK_US = const(500)
@@ -86,7 +87,8 @@ class BoardFrontEnd(FrontEnd):
     measures = False
 
     def __init__(self, board: "dict[str, Any]", settings: "Settings", table: "array[int]") -> None:
-        self._table, self._pins, self._behaviour = table, board["pins"], settings.behaviour
+        self._table, self._pins, self._effects = table, board["pins"], settings.behaviour.effects
+        self._guard_faults = fast_trips.guard_faults(settings.behaviour)
         for name in ("discharge_comparator", "charge_comparator"):
             _refuse_wiring(self._pins[name])
         self.stimulus = stimulus.Stimulus(settings, table, _ROOM)
@@ -102,6 +104,9 @@ class BoardFrontEnd(FrontEnd):
         plan[_BLEEDING_SLOT] = engine.BLEEDING
         plan[_SHOWN_STATUS] = _MASK ^ (engine.NO_BLEED | engine.NOTED | engine.WANTS_BLEED)
 
+    def claims(self) -> "list[claims.Claim]":
+        return claims.state_machine(_COMPARATORS_SM) + claims.state_machine(_STOPWATCH_SM)
+
     def has_own_clock(self) -> bool:
         return bool(self._plan[_FREE])
 
@@ -109,33 +114,34 @@ class BoardFrontEnd(FrontEnd):
         """Before the tick starts."""
         self._plan[_FREE] = 0
 
-    def bind(
-        self, protect: "Callable[[], None]", pin_plan: "array[int]", stats: "array[int]"
-    ) -> "Callable[[int], None]":
+    def warm_up(self, stats: "array[int]", feed_watchdog: "Callable[[], None]") -> None:
         first_comparator, do = Pin(self._pins["discharge_comparator"]), Pin(self._pins["do"])
         rp2.StateMachine(
             _COMPARATORS_SM, bare_pio.comparators, freq=1_000_000, out_base=first_comparator
         ).active(1)
         rp2.StateMachine(_STOPWATCH_SM, bare_pio.stopwatch, freq=1_000_000, in_base=do).active(1)
         self._plan[_STOPWATCH_START] = mem32[_STOPWATCH_EXECCTRL] >> _WRAP_BOTTOM_SHIFT & 31  # as a jump
+
+    def stages(
+        self, watch: "Stages", judge: "Stages", pin_plan: "array[int]", stats: "array[int]"
+    ) -> "Stages":
         self._plan[_ENTERED_ADDRESS] = uctypes.addressof(stats) + 4 * tick.ENTERED_US
-        code = _run_clock, stimulus.next_comparator_edge, stimulus.feed, protect, _note_edge, guard.heartbeat
+        code = _run_clock, stimulus.next_comparator_edge, stimulus.feed, guard.heartbeat
         data = self._plan, self.stimulus.plan, self._table
 
         @micropython.viper
-        def work(elapsed_us: int):
-            run_clock, next_edge, feed, protect, note_edge, heartbeat = code
+        def advance() -> bool:
+            run_clock, next_edge, feed, heartbeat = code
             plan, queue, table = data
             p = ptr32(plan)
-            if run_clock(plan, queue, next_edge):
-                ptr32(table)[p[_CLOCK_SLOT]] = p[_NOW_US]
-                feed(queue, table, p[_NOW_US])
-                protect()
-                note_edge(plan, table)
-            else:
+            if not run_clock(plan, queue, next_edge):
                 heartbeat()
+                return False  # which ends the tick
+            ptr32(table)[p[_CLOCK_SLOT]] = p[_NOW_US]
+            feed(queue, table, p[_NOW_US])
+            return True
 
-        return work
+        return [(stages.call, advance)] + watch + judge + [(_note_edge, self._plan, self._table)]
 
     def play(
         self, until_us: int, words: "list[str]", stop: bool, alive: "Callable[[], None]"
@@ -172,8 +178,8 @@ class BoardFrontEnd(FrontEnd):
         at = _EDGES + self._plan[_READ] * _EDGE_SIZE
         time_us, status, bleeding, fets, flags = self._plan[at : at + _EDGE_SIZE]
         self._plan[_READ] = (self._plan[_READ] + 1) & _EDGE_MASK
-        status = fast_trips.with_guard_faults(status, self._behaviour, flags >> _FIRST_GUARD_FLAG)
-        edge = report.outputs(status, bleeding, self._behaviour.effects)
+        status = fast_trips.with_guard_faults(status, self._guard_faults, flags >> _FIRST_GUARD_FLAG)
+        edge = report.outputs(status, bleeding, self._effects)
         edge["t_us"] = self._now_us + ((time_us - self._now_us + _HALF_TURN) & _MASK) - _HALF_TURN
         edge["co"], edge["do"] = bool(fets & 1), bool(fets & _DO)
         return edge
@@ -236,7 +242,7 @@ def _note_edge(p: ptr32, t: ptr32):
         return
     timer_us = ptr32(int(_TIMER_PAGE) << 12)[_RAW_LOW]
     time_us = p[_NOW_US] - _LEAD_US + timer_us - ptr32(p[_ENTERED_ADDRESS])[0]
-    if p[_LAST_FETS] & ~fets & _DO:
+    if p[_LAST_FETS] & (fets ^ -1) & _DO:
         pio = ptr32(int(_PIO1_PAGE) << 12)
         pio[_STOPWATCH_INSTR] = _MOV_ISR_NOT_X
         pio[_STOPWATCH_INSTR] = _PUSH

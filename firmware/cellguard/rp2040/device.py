@@ -1,16 +1,18 @@
 """The board outside the interrupt: its settings, its protection, its watchdog and its flash."""
 
 import gc
+import json
+import sys
 import time
 from array import array
 
+import machine
 from micropython import kbd_intr
 
-from cellguard import engine, log, store, tables
+from cellguard import calibration, engine, faults, log, report, store
 from cellguard.compat import TYPE_CHECKING, const, micropython
-from cellguard.console import RequestError
-from cellguard.options import SettingError
-from cellguard.rp2040 import files, resets
+from cellguard.errors import RequestError, SettingError
+from cellguard.rp2040 import files, front_end, resets, tick
 from cellguard.rp2040.protection import ALL_OFF, Protection
 
 if TYPE_CHECKING:
@@ -19,40 +21,69 @@ if TYPE_CHECKING:
     from cellguard.settings import Settings
 
 _CTRL_C = const(3)
+_KEEP_SETTINGS_CODE_MS = const(3000)
+_SLOWEST_CLOCK_HZ = const(100_000_000)
+# These only turn settings into a table. With their objects, they take a quarter of the heap.
+_SETTINGS_CODE = (
+    "conditions",
+    "known_boards",
+    "options",
+    "parts",
+    "rules",
+    "settings",
+    "supervision",
+    "tables",
+)
+
+# One of each for every Device in turn, made now: later on, the heap may have no gap of their size.
+_TABLE_ROOM = array("I", bytes(4 * engine.MOST_SLOTS))
+_LOG = log.Log(files.read(log.FILE))
+_RESET_CAUSE = resets.cause()
 
 
 class Device:
-    """Without valid files there is no `protection`, and `problem` says why."""
+    """Without valid files there is no `protection`, and `problem` says why.
 
-    def __init__(self) -> None:
-        self.reset_cause = resets.cause()
-        self.log = log.Log(files.read(log.FILE))
-        # Every protection's table goes here: later on, the heap may have no gap of this size.
-        self._table_room = array("I", bytes(4 * tables.MOST_SLOTS))
+    A `board_name` and `changes` take the place of what the files say. Without `watchdog_ms`, the tick
+    feeds the watchdog.
+    """
+
+    def __init__(
+        self, board_name: "str | None", changes: "dict[str, str]", watchdog_ms: "int | None"
+    ) -> None:
+        self.reset_cause, self.log = _RESET_CAUSE, _LOG
+        self._board_name, self._changes, self._watchdog_ms = board_name, changes, watchdog_ms
         self.board: "dict[str, Any] | None" = None
-        self.stored: "Settings | None" = None
+        self._record = "null"
         self.protection: "Protection | None" = None
         self.problem: "str | None" = None
+        self.warning: "str | None" = None
         self.stalled = self._has_begun = False
         self._held, self._held_until_ms = 0, time.ticks_ms()
+        self._unload_ms: "int | None" = None
         self._load()
 
-    def begin(self) -> None:
-        kbd_intr(-1)  # the console takes Ctrl-C from here on
+    def begin(self, has_console: bool) -> None:
+        if has_console and self._watchdog_ms:  # it will be served, so it can take Ctrl-C and spot noise
+            kbd_intr(-1)
         resets.note(resets.RUNNING)
         self._has_begun = True
         self.start()
+        self.unload_settings_code()
+        gc.collect()  # so that the program's first objects fill the gaps
 
-    @micropython.native  # it neither allocates nor looks for Ctrl-C, so nothing can cut it short
+    @micropython.native  # it neither allocates nor looks for Ctrl-C until the last step
     def end(self, ending: int) -> None:
         if self.protection:
             self.protection.stop()
         resets.disarm_watchdog()  # or it would reset the board in the middle of an upload
         resets.note(ending)
         kbd_intr(_CTRL_C)
+        if self.protection:
+            self.protection.release()
 
     def alive(self) -> None:
-        """For anything in the main loop that may take long."""
+        """For anything outside the interrupt that may take long."""
         protection = self.protection
         if protection and not self.stalled and not protection.is_ticking():
             protection.stop()  # the guard has cut the FETs, but not the bleeders
@@ -63,16 +94,104 @@ class Device:
         if self._held and time.ticks_diff(time.ticks_ms(), self._held_until_ms) >= 0:
             self.hold(0)
 
+    def status(self) -> "dict[str, Any]":
+        if self.protection:
+            reply = self.protection.status(self.stalled)
+        else:
+            reply = report.outputs(ALL_OFF | faults.bit(faults.CONFIG), 0, 0)
+        reply.update({"uptime_ms": resets.uptime_us() // 1000, "problem": self.problem})
+        return reply
+
+    # The watchdog
+
+    def _arm_watchdog(self, patient: bool = False) -> None:
+        """`patient` is for work that cannot stop to feed it."""
+        if self.stalled:
+            return
+        timeout_ms = resets.PATIENT_WATCHDOG_MS if patient else self._watchdog_ms or resets.WATCHDOG_MS
+        self._watchdog = machine.WDT(timeout=timeout_ms)
+        if self.protection:
+            self.protection.stats[tick.FEEDS_WATCHDOG] = not (patient or self._watchdog_ms)
+        elif not (patient or self._watchdog_ms):  # nothing would feed it, and both FETs are off
+            resets.disarm_watchdog()
+
     # Settings
+
+    def begin_work_on_settings(self) -> None:
+        self._arm_watchdog(patient=True)
+        gc.collect()
+
+    def end_work_on_settings(self) -> None:
+        """Their code stays for a while, since one such request is often followed by another."""
+        self._arm_watchdog()
+        self._unload_ms = time.ticks_add(time.ticks_ms(), _KEEP_SETTINGS_CODE_MS)
+
+    def tidy(self) -> None:
+        """Between requests."""
+        if self._unload_ms is not None and time.ticks_diff(time.ticks_ms(), self._unload_ms) > 0:
+            self.unload_settings_code()
+        self._save_log_if_due()
+
+    def unload_settings_code(self) -> None:
+        is_in_use = self.protection and not self.protection.front_end.has_own_clock()  # a host's next `begin`
+        if is_in_use or "cellguard.logic" in sys.modules:
+            return
+        self._unload_ms = None
+        for name in list(sys.modules):
+            path = name.split(".")
+            if path[0] == "cellguard" and len(path) > 1 and path[1] in _SETTINGS_CODE:
+                del sys.modules[name]
+                if len(path) == 2:
+                    delattr(sys.modules["cellguard"], path[1])
+
+    def record(self) -> "dict[str, Any] | None":
+        """The settings, as they are stored."""
+        record: "dict[str, Any] | None" = json.loads(self._record)
+        return record
+
+    def stored(self) -> "store.Outline | None":
+        record = self.record()
+        return store.Outline(record) if record else None
+
+    def _keep(self, settings: "Settings") -> None:
+        assert self.board is not None
+        self._record = json.dumps(store.record(settings))
+        self.warning = calibration.why_unused(settings, self.board)
 
     def _load(self) -> None:
         try:
-            self.board = store.unseal(store.BOARD_FILE, _required(store.BOARD_FILE))
-            self.stored = store.decode(_required(store.SETTINGS_FILE))
+            self.board = self._read_board()
+            front_end.load(self.board)  # before the settings' code, which then leaves large gaps behind
+            gc.collect()
+            settings = self._read_settings()
         except SettingError as error:
             self.problem = str(error)
         else:
-            self.prepare(self.stored, afresh=self.is_bare())
+            self._keep(settings)
+            self.prepare(settings, afresh=self.is_bare())
+
+    def _read_board(self) -> "dict[str, Any]":
+        if self._board_name is not None:
+            from cellguard import known_boards
+
+            return known_boards.load(self._board_name)
+        board: "dict[str, Any]" = store.unseal(store.BOARD_FILE, _required(store.BOARD_FILE, "board"))
+        return board
+
+    def _read_settings(self) -> "Settings":
+        changes = self._changes
+        if "part" not in changes:
+            stored = store.decode(_required(store.SETTINGS_FILE, "part"))
+            return store.changed(stored, changes) if changes else stored
+
+        from cellguard import known_boards
+
+        data = files.read(store.SETTINGS_FILE)  # for its calibration, and for a part that came from a file
+        flashed = store.decode(data) if data else None
+        part = flashed.part if flashed and flashed.part.name == changes["part"] else None
+        return store.changed(
+            flashed, dict(changes, part=store.FILE_PART), part or known_boards.part(changes["part"])
+        )
 
     def is_bare(self) -> bool:
         return bool(self.board and self.board["front_end"] == "bare_board")
@@ -80,11 +199,11 @@ class Device:
     def _discard(self) -> None:
         if self.protection:
             self.protection.stop()
-            self.protection.guard.disarm()
+            self.protection.release()
             self.protection = None
             gc.collect()
         if self._has_begun:
-            resets.arm_watchdog(patient=True)  # until `start`
+            self._arm_watchdog(patient=True)  # until `start`
         self.problem = None
 
     def restart(self) -> None:
@@ -100,21 +219,39 @@ class Device:
         if afresh:
             resets.forget_status()
         try:
+            if machine.freq() < _SLOWEST_CLOCK_HZ:
+                raise SettingError(f"the tick needs a clock of at least {_SLOWEST_CLOCK_HZ // 1_000_000} MHz")
             settings.check_fits(self.board)
-            self.protection = Protection(self.board, settings, self._table_room)
+            self.protection = Protection(self.board, settings, self._table(settings))
             self.protection.table[engine.HELD] = self._held
         except Exception as error:  # whatever it is, the console stays up to tell of it
             self.problem = str(error) if isinstance(error, SettingError) else repr(error)
 
+    def _table(self, settings: "Settings") -> "array[int]":
+        """What the last tick had latched stays so in it, even across a reset."""
+        from cellguard import tables
+
+        table = tables.build(
+            settings.behaviour,
+            settings.cells,
+            tick_us=tick.TICK_US,
+            board=self.board,
+            carried=resets.last_status(),
+            room=_TABLE_ROOM,
+        )
+        gc.collect()  # or what follows would be scattered among what building the table left
+        return table
+
     def start(self) -> None:
-        self._watchdog = resets.arm_watchdog()
+        self._arm_watchdog()
         if self.protection:
             self.protection.start(self.log, self._watchdog.feed)
 
     def save_settings(self, settings: "Settings") -> None:
         """What is latched stays so, or a save would switch a FET on against it."""
+        gc.collect()  # so that the file's buffers fill the heap's gaps
         self._write(store.SETTINGS_FILE, [store.encode(settings)])
-        self.stored = settings
+        self._keep(settings)
         self.prepare(settings)
         self.start()
 
@@ -131,7 +268,7 @@ class Device:
         finally:
             self._end_writing()
 
-    def save_log_if_due(self) -> None:
+    def _save_log_if_due(self) -> None:
         protection = self.protection
         if not protection or not protection.front_end.measures or self._held:
             return
@@ -146,7 +283,7 @@ class Device:
     def _write(self, name: str, pieces: "list[bytes]") -> None:
         """Both FETs are off from before it starts, and stay so if it succeeds."""
         try:
-            self._watchdog = resets.arm_watchdog(patient=True)
+            self._arm_watchdog(patient=True)
             if self.protection:
                 self.protection.hold(ALL_OFF)
                 self.protection.front_end.catch_up()  # time to tell a monitor chip to stop bleeding
@@ -157,7 +294,7 @@ class Device:
             self._end_writing()
             raise RequestError(f"{name} could not be written ({error}); the old one stands") from None
         finally:
-            self._watchdog = resets.arm_watchdog()
+            self._arm_watchdog()
 
     def _end_writing(self) -> None:
         if self.protection:
@@ -165,8 +302,8 @@ class Device:
             self.protection.hold(self._held)
 
 
-def _required(name: str) -> bytes:
+def _required(name: str, argument: str) -> bytes:
     data = files.read(name)
     if data is None:
-        raise SettingError(f"{name} is missing")
+        raise SettingError(f"{name} is missing; run `cellguard flash`, or give Protector the {argument}")
     return data

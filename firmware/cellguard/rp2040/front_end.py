@@ -1,30 +1,44 @@
 """What a board's front end does. board.toml names its module, which has a `BoardFrontEnd`."""
 
+import gc
+import sys
+
 from cellguard.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from array import array
     from typing import Any, Callable
 
+    from cellguard.rp2040.claims import Claim
     from cellguard.settings import Settings
+
+    Stages = list[tuple[Any, ...]]  # as `stages.words` takes them
 
 
 class FrontEnd:
     measures = True  # its readings are of a real pack
+    needs_every_tick = False  # a tick that is missed makes its readings later
+
+    def claims(self) -> "list[Claim]":
+        """On the hardware that it uses, once that is set up."""
+        return []
+
+    def close(self) -> None:
+        """Give back what the program could not otherwise use."""
 
     def has_own_clock(self) -> bool:
         return True
 
-    def warm_up(self, pin_plan: "array[int]", feed_watchdog: "Callable[[], None]") -> None:
+    def warm_up(self, stats: "array[int]", feed_watchdog: "Callable[[], None]") -> None:
         """Measure, before the first tick, for as long as a good first reading takes."""
 
     def catch_up(self) -> None:
         """Wait for readings that were taken after this call."""
 
-    def bind(
-        self, protect: "Callable[[], None]", pin_plan: "array[int]", stats: "array[int]"
-    ) -> "Callable[[int], None]":
-        """The tick's work: fill in the readings and the clock, then call `protect`."""
+    def stages(
+        self, watch: "Stages", judge: "Stages", pin_plan: "array[int]", stats: "array[int]"
+    ) -> "Stages":
+        """The tick's work: its own stages, which fill in the readings, around those two lists."""
         raise NotImplementedError
 
     def raw(self) -> "dict[str, Any]":
@@ -32,7 +46,23 @@ class FrontEnd:
         return {}
 
 
+def load(board: "dict[str, Any]") -> "Any":
+    """Import all the board's own modules, and return the front end's."""
+    names = ["rp2040." + board["front_end"]]
+    if monitor := board.get("monitor"):
+        names = [
+            "monitors." + monitor["driver"],
+            "rp2040." + monitor["bus"],
+            "monitors.sequencer",
+            "adc",
+        ] + names
+    for name in names:
+        if monitor and "cellguard." + name not in sys.modules:
+            gc.collect()  # so that it fills the heap's gaps. These boards have the least to spare
+        module = __import__("cellguard." + name, None, None, ["__name__"])
+    return module
+
+
 def make(board: "dict[str, Any]", settings: "Settings", table: "array[int]") -> FrontEnd:
-    module = __import__("cellguard.rp2040." + board["front_end"], None, None, ["BoardFrontEnd"])
-    front_end: FrontEnd = module.BoardFrontEnd(board, settings, table)
+    front_end: FrontEnd = load(board).BoardFrontEnd(board, settings, table)
     return front_end

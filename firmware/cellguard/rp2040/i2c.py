@@ -7,6 +7,7 @@ from machine import I2C, Pin, mem32
 
 from cellguard import monitors
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
+from cellguard.rp2040 import claims
 
 if TYPE_CHECKING:
     from typing import Any
@@ -26,6 +27,7 @@ _SIZE = const(6)
 _I2C_PAGES = (0x40044, 0x40048)
 _TARGET = const(0x04 // 4)
 _DATA_COMMAND = const(0x10 // 4)
+_CLOCK_HIGH_COUNT = const(0x1C // 4)
 _RAW_INTERRUPTS = const(0x34 // 4)
 _CLEAR_INTERRUPTS = const(0x40 // 4)
 _ENABLE = const(0x6C // 4)
@@ -56,6 +58,13 @@ def set_up(board: "dict[str, Any]", driver_plan: "array[int]") -> "array[int]":
     plan[_PLAN_ADDRESS] = uctypes.addressof(driver_plan)
     plan[_REPLY_ADDRESS] = plan[_PLAN_ADDRESS] + 4 * monitors.REPLY
     return plan
+
+
+def claims_of(plan: "array[int]", pins: "dict[str, Any]") -> "list[claims.Claim]":
+    found = claims.bus(plan[_PAGE] << 12, 4 * _TARGET, 4 * _CLOCK_HIGH_COUNT)
+    for name in ("i2c_sda", "i2c_scl", "monitor_reset"):
+        found += claims.pin(pins[name]) if name in pins else []
+    return found
 
 
 @micropython.viper
@@ -89,7 +98,7 @@ def send(b: ptr32, frame: int):
         return
     i2c = ptr32(b[_PAGE] << 12)
     words = ptr32(b[_PLAN_ADDRESS])
-    end = frame + words[frame]
+    end = frame + words[frame + 0]
     if end == frame:
         ptr32(int(_SIO_PAGE) << 12)[_GPIO_OUT_SET] = b[_RESET_MASK]
         return
@@ -104,7 +113,7 @@ def send(b: ptr32, frame: int):
     b[_READS] = i2c[_CLEAR_INTERRUPTS]  # reading it is what clears them
     while frame < end:
         frame += 1
-        i2c[_DATA_COMMAND] = words[frame]
-        reads += (words[frame] >> 8) & 1
+        i2c[_DATA_COMMAND] = words[frame + 0]
+        reads += (words[frame + 0] >> 8) & 1
     b[_READS] = reads
     b[_TICKS_LEFT] = _MOST_TICKS

@@ -3,27 +3,43 @@
 import time
 from array import array
 
-from cellguard import monitors
-from cellguard.compat import TYPE_CHECKING
+from uctypes import addressof
+
+from cellguard import engine, monitors
+from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
 from cellguard.monitors.sequencer import Sequencer
-from cellguard.rp2040 import adc_board
+from cellguard.rp2040 import adc_board, claims, stages
 
 if TYPE_CHECKING:
     from typing import Any
 
+    from cellguard.rp2040.front_end import Stages
     from cellguard.settings import Settings
+
+_BUSY = const(1)  # as in monitors/sequencer.py
+_SINCE_LAST_US = const(6)  # as in tick.py
+_LOST = const(9)
+_LOST_A_TICK = const(10)
+_SHORT_TICK_US = const(470)
 
 # Made once: when the settings change, the heap may have no gaps of this size.
 _ROOMS = [array("I", bytes(4 * 1400)), array("I", bytes(4 * 1150))]  # the steps, and the plan
 
 
 class BoardFrontEnd(adc_board.BoardFrontEnd):
+    needs_every_tick = True
+
     def __init__(self, board: "dict[str, Any]", settings: "Settings", table: "array[int]") -> None:
         super().__init__(board, settings, table)
+        self._pins = board["pins"]
         monitors.rooms[:] = _ROOMS
         self._monitor = Sequencer(board, settings, table)
         self._bus = __import__("cellguard.rp2040." + board["monitor"]["bus"], None, None, ["set_up"])
         self._bus_plan = self._bus.set_up(board, self._monitor.plan)
+
+    def claims(self) -> "list[claims.Claim]":
+        found: "list[claims.Claim]" = self._bus.claims_of(self._bus_plan, self._pins)
+        return super().claims() + found
 
     def catch_up(self) -> None:
         before, start_ms = self._monitor.deliveries, time.ticks_ms()
@@ -41,5 +57,27 @@ class BoardFrontEnd(adc_board.BoardFrontEnd):
     def _is_warm(self, ticks: int) -> bool:
         return self._monitor.is_warm(ticks)
 
-    def _monitor_calls(self) -> "tuple[Any, ...]":
-        return self._bus.collect, self._monitor.bind(), self._bus.send, self._bus_plan
+    def _chip_stages(self, stats: "array[int]") -> "Stages":
+        code = self._bus.collect, self._monitor.bind(), self._bus.send
+        parts = code + (
+            addressof(self._bus_plan),
+            addressof(self._table) + 4 * engine.NOW_US,
+            addressof(stats),
+        )
+
+        @micropython.viper
+        def talk():
+            collect, step, send, bus_plan, clock_address, stats_address = (
+                parts  # quicker than a closure's names
+            )
+            clock_us = ptr32(int(clock_address))
+            if clock_us[0] == clock_us[1]:  # LAST_US. Ticks that catch up after a stall give a chip no time
+                return
+            outcome = collect(bus_plan)
+            send(bus_plan, step(outcome))
+            if int(outcome) == _BUSY:
+                s = ptr32(int(stats_address))
+                if s[_SINCE_LAST_US] < _SHORT_TICK_US:  # the frame went out late, so it takes a tick more
+                    s[_LOST] += s[_LOST_A_TICK]
+
+        return [(stages.call, talk)]

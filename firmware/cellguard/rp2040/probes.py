@@ -37,11 +37,11 @@ def comparators(protection: "Protection") -> "dict[str, Any]":
     results = {}
     for name in guard.adjustable():
         try:
-            guard.cross_level(name, True)
+            guard.cross_level(name, True, protection.claims)
             time.sleep_ms(guard.settling_ms)
             rose, do_pin = guard.comparators()[name], protection.fets()[1]
         finally:
-            guard.cross_level(name, False)
+            guard.cross_level(name, False, protection.claims)
         time.sleep_ms(guard.settling_ms)
         results[name] = {"rose": rose, "fell": not guard.comparators()[name], "do_pin": do_pin}
     return {"comparators": results}

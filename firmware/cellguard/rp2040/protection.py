@@ -1,16 +1,14 @@
 """The protection with one set of settings: its table, front end, guard and tick."""
 
-import gc
 import time
 
 import machine
 import uctypes
-from machine import Pin, Timer
+from machine import Pin
 
-from cellguard import engine, tables
+from cellguard import engine, faults, report, stalls
 from cellguard.compat import TYPE_CHECKING, const, micropython
-from cellguard.rp2040 import front_end, pins, resets, tick
-from cellguard.rp2040.guard import Guard
+from cellguard.rp2040 import claims, front_end, guard, pins, resets, tick
 
 if TYPE_CHECKING:
     from array import array
@@ -23,49 +21,61 @@ ALL_OFF = engine.CO_OFF | engine.DO_OFF | engine.NO_BLEED
 
 _TWO_TICKS_US = const(1000)
 _STALLED_MS = const(20)
+_CONTROLS = (("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("doin", engine.DOIN), ("bali", engine.BALI))
 
 
 class Protection:
-    """Both FETs stay off until `start`. What the last tick had latched stays so, even across a reset."""
+    """Both FETs stay off until `start`. It keeps no reference to the settings, which can then be freed."""
 
-    def __init__(self, board: "dict[str, Any]", settings: "Settings", room: "array[int]") -> None:
-        self.settings = settings
-        self.table = tables.build(
-            settings.behaviour,
-            settings.cells,
-            tick_us=tick.TICK_US,
-            board=board,
-            carried=resets.last_status(),
-            room=room,
-        )
+    def __init__(self, board: "dict[str, Any]", settings: "Settings", table: "array[int]") -> None:
+        self.table = table
+        self.part_name, self.cells, self._part_pins = settings.part.name, settings.cells, settings.pins
+        self.part_file = settings.part.definition and settings.part.definition.get("file")
+        self._ntcs, self._shunt_mohm = settings.ntcs, settings.shunt_mohm
+        self._effects = settings.behaviour.effects
         table_address = uctypes.addressof(self.table)
-        self.guard = Guard(board, settings.behaviour, table_address)
+        self.guard = guard.Guard(board, settings.behaviour, table_address)
         self._settled_ms = time.ticks_add(time.ticks_ms(), self.guard.settling_ms)
         self._co, self._do = Pin(board["pins"]["co"]), Pin(board["pins"]["do"])
+        self._co_gpio = board["pins"]["co"]
         self._pins = pins.set_up(board, settings, table_address)
-        gc.collect()  # or the front end would be scattered among what building the table left
         self.front_end = front_end.make(board, settings, self.table)
-        self.stats = tick.new_stats(table_address)
-        self._timer = Timer(-1)
+        self._tick = tick.Tick(self.table, self.guard.plan, self.front_end)
+        self.stats = self._tick.stats
         self._count, self._counted_ms = 0, 0
         resets.publish(table_address)
 
     def start(self, log: "Log", feed_watchdog: "Callable[[], None]") -> None:
         time.sleep_ms(max(0, time.ticks_diff(self._settled_ms, time.ticks_ms())))
-        protect = tick.bind_protect(self.table, self.guard.plan, self._pins, log.ring)
-        work = self.front_end.bind(protect, self._pins, self.stats)
         self.guard.arm()
-        self.front_end.warm_up(self._pins, feed_watchdog)
-        log.begin(self.settings, resets.uptime_us())
+        self.front_end.warm_up(self.stats, feed_watchdog)
+        claims.forbid_dormant(self._co_gpio)
+        urgent, others = self.guard.claims(watchers_pause=not self.front_end.measures)
+        report_address = uctypes.addressof(self.guard.plan) + 4 * guard.CLAIMED
+        self.claims = pins.watched(
+            self._pins,
+            claims.no_sleep() + claims.clock() + urgent,
+            others + self.front_end.claims(),
+            report_address,
+        )
+        self._tick.prepare(self.claims, self._pins, log.ring)
+        log.begin(self.cells, self._part_pins, resets.uptime_us())
+        self._tick.start()
         self._counted_ms = time.ticks_ms()
-        tick.start(self._timer, self.stats, work)
+        time.sleep_us(_TWO_TICKS_US)  # so that there is a verdict to ask for
 
     @micropython.native  # native code never checks for Ctrl-C, so that cannot cut it short
     def stop(self) -> None:
+        self._tick.timer.deinit()  # first, or the tick would take the next two lines for a program's claim
         self._co.init(Pin.OUT, value=0)
         self._do.init(Pin.OUT, value=0)
-        self._timer.deinit()
         pins.all_low(self._pins)
+
+    def release(self) -> None:
+        """After `stop`."""
+        self.guard.disarm()
+        self.front_end.close()
+        claims.allow_dormant(self._co_gpio)
 
     def is_ticking(self) -> bool:
         if self.stats[tick.COUNT] != self._count:
@@ -76,7 +86,31 @@ class Protection:
         """As read at the pins."""
         return bool(self._co.value()), bool(self._do.value())
 
-    def snapshot(self) -> "array[int]":
+    def status(self, has_stopped: bool) -> "dict[str, Any]":
+        words, stats = self._snapshot(), self.stats
+        lasting = stalls.TICK_STOPPED if has_stopped else self.guard.plan[guard.CLAIMED]
+        stall = faults.bit(faults.STALL)
+        status = words[engine.STATUS] | (ALL_OFF | stall if lasting else 0)
+        reply = report.outputs(status, 0 if lasting else words[engine.BLEEDING], self._effects)
+        reply.update(report.readings(words, self.cells, "chse" in self._part_pins, self._ntcs))
+        reply["co_pin"], reply["do_pin"] = self.fets()
+        reply.update(
+            {
+                "measured": bool(words[engine.MEASURED] and not lasting),
+                "own_clock": self.front_end.has_own_clock(),
+                "held": bool(words[engine.HELD]),
+                "stall_cause": stalls.text(lasting or words[engine.STALL_CAUSE]) if status & stall else None,
+                "current_ma": round(reply["sense_uv"] / self._shunt_mohm),
+                "inputs": {name: bool(words[slot]) for name, slot in _CONTROLS if name in self._part_pins},
+                "ticks": stats[tick.COUNT],
+                "missed_ticks": stats[tick.MISSED],
+                "tick_max_us": stats[tick.LONGEST_US],
+                "load_percent": round(stats[tick.MEAN_US_X256] * 100 / (256 * tick.TICK_US)),
+            }
+        )
+        return reply
+
+    def _snapshot(self) -> "array[int]":
         """The table's fixed slots, all from one tick."""
         # Allocated first: in a fragmented heap that takes longer than a tick, and no try would succeed.
         words, slots = self.table[: engine.FIXED_SLOTS], memoryview(self.table)[: engine.FIXED_SLOTS]

@@ -8,10 +8,11 @@ from binascii import hexlify
 import machine
 
 import cellguard
-from cellguard import calibration, engine, faults, log, parts, report, store
+from cellguard import calibration, engine, log, store
 from cellguard.compat import TYPE_CHECKING, const
-from cellguard.console import MAX_LINE, PROTOCOL, NeedsConfirmError, RequestError, pairs, whole_number
-from cellguard.rp2040 import probes, resets, tick
+from cellguard.console import MAX_LINE, PROTOCOL, NeedsConfirmError, pairs, whole_number
+from cellguard.errors import RequestError
+from cellguard.rp2040 import probes, tick
 from cellguard.rp2040.protection import ALL_OFF
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
     from cellguard.rp2040.device import Device
     from cellguard.rp2040.protection import Protection
-    from cellguard.settings import Part, Settings
+    from cellguard.settings import Settings
 
     Reply = dict[str, Any]
 
@@ -27,8 +28,8 @@ _EVENTS_A_REPLY = const(8)
 _LONGEST_HOLD_MS = const(10_000)
 _LONGEST_DEFINITION = const(3000)
 _LATEST_US = 1 << 50
+_WITH_SETTINGS = ("define", "check", "save", "calibrate", "begin", "end")
 _HOLDS = {"co": engine.CO_OFF, "do": engine.DO_OFF, "both": ALL_OFF}
-_CONTROLS = (("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("doin", engine.DOIN), ("bali", engine.BALI))
 
 
 class Requests:
@@ -55,7 +56,7 @@ class Requests:
         }
         self._confirmed = False
         self._pieces: "list[str]" = []
-        self._offered: "Part | None" = None
+        self._offered = ""  # a part's definition, as JSON
 
     def answer(self, words: "list[str]") -> "Reply":
         name = words[0].lower() if words else ""
@@ -66,7 +67,13 @@ class Requests:
         arguments = words[1:-1] if self._confirmed else words[1:]
         if not least <= len(arguments) <= most:
             raise RequestError(f"write it as: {usage}")
-        return handle(arguments)
+        if name not in _WITH_SETTINGS or (name == "define" and arguments):
+            return handle(arguments)
+        try:
+            self._device.begin_work_on_settings()
+            return handle(arguments)
+        finally:
+            self._device.end_work_on_settings()
 
     # Reading
 
@@ -74,32 +81,26 @@ class Requests:
         return {"requests": sorted([request[1] for request in self._requests.values()] + ["echo [off]"])}
 
     def _hello(self, words: "list[str]") -> "Reply":
-        device = self._device
-        settings = device.protection.settings if device.protection else None
+        device, protection = self._device, self._device.protection
         return {
             "protocol": PROTOCOL,
             "firmware": cellguard.VERSION,
             "micropython": os.uname().release,
             "board": device.board and device.board["name"],
-            "part": settings and settings.part.name,
-            "part_file": settings and settings.part.definition and settings.part.definition.get("file"),
-            "cells": settings and settings.cells,
+            "part": protection and protection.part_name,
+            "part_file": protection and protection.part_file,
+            "cells": protection and protection.cells,
             "max_line": MAX_LINE,
             "keeps_faults": not device.is_bare(),
         }
 
     def _status(self, words: "list[str]") -> "Reply":
-        device, protection = self._device, self._device.protection
-        if protection:
-            reply = _status_of(protection, device.stalled)
-        else:
-            reply = report.outputs(ALL_OFF | faults.bit(faults.CONFIG), 0, 0)
-        reply.update({"uptime_ms": resets.uptime_us() // 1000, "problem": device.problem})
-        return reply
+        return self._device.status()
 
     def _raw(self, words: "list[str]") -> "Reply":
         protection = self._protection()
         reply = protection.front_end.raw()
+        self._device.unload_settings_code()
         gc.collect()
         reply.update({"comparators": protection.guard.comparators(), "heap_free_bytes": gc.mem_free()})
         reply["serial"] = hexlify(machine.unique_id()).decode()
@@ -122,30 +123,34 @@ class Requests:
         }
 
     def _config(self, words: "list[str]") -> "Reply":
-        stored, board = self._device.stored, self._device.board
-        reply: "Reply" = {"settings": stored and store.record(stored), "problem": self._device.problem}
-        if stored and board and (unused := calibration.why_unused(stored, board)):
-            reply["warning"] = unused
+        device = self._device
+        reply: "Reply" = {"settings": device.record(), "problem": device.problem}
+        if device.warning:
+            reply["warning"] = device.warning
         return reply
 
     def _define(self, words: "list[str]") -> "Reply":
         """Pieces of a part's definition, and then none. It only makes the part known."""
-        pieces, self._pieces, self._offered = self._pieces + words, [], None
+        pieces, self._pieces, self._offered = self._pieces + words, [], ""
         if sum([len(piece) for piece in pieces]) > _LONGEST_DEFINITION:
             raise RequestError(f"a definition has at most {_LONGEST_DEFINITION} bytes")
         if words:
             self._pieces = pieces
-        elif pieces:
-            gc.collect()
-            try:
-                definition = json.loads("".join(pieces))
-            except (RuntimeError, ValueError):  # the first is for brackets that nest too deeply
-                raise RequestError("those pieces are not JSON; send them again") from None
-            self._offered = parts.defined_by(definition)
-        return {"part": self._offered and self._offered.name}
+        if words or not pieces:
+            return {"part": None}
+        from cellguard import parts
+
+        gc.collect()
+        text = "".join(pieces)
+        try:
+            definition = json.loads(text)
+        except (RuntimeError, ValueError):  # the first is for brackets that nest too deeply
+            raise RequestError("those pieces are not JSON; send them again") from None
+        name, self._offered = parts.defined_by(definition).name, text
+        return {"part": name}
 
     def _check(self, words: "list[str]") -> "Reply":
-        return {"settings": store.record(self._changed(words, to_keep=False))}
+        return {"settings": store.record(self._changed(words))}
 
     # Switching the FETs off
 
@@ -156,14 +161,16 @@ class Requests:
         device = self._device
         if not self._protection().front_end.measures:
             raise RequestError("this board measures nothing, so there is nothing to calibrate")
-        assert device.board and device.stored
+        assert device.board
         trims = calibration.parse(device.board["name"], pairs(words)) if words else None
-        gc.collect()  # so that the new settings fill the heap's small gaps, and spare its large ones
-        return self._store(device.stored.calibrated(trims))
+        stored = device.stored()
+        assert stored
+        stored.calibration = trims
+        return self._store(store.changed(stored, {}))
 
     def _store(self, settings: "Settings") -> "Reply":
         device = self._device
-        if device.problem or not device.stored or store.record(device.stored) != store.record(settings):
+        if device.problem or device.record() != json.loads(json.dumps(store.record(settings))):
             self._confirm("both FETs go off for a moment while the settings are saved")
             device.save_settings(settings)
         return self._config([])
@@ -231,14 +238,15 @@ class Requests:
             raise RequestError(f"the protection is not running: {self._device.problem}")
         return self._device.protection
 
-    def _changed(self, words: "list[str]", to_keep: bool = True) -> "Settings":
+    def _changed(self, words: "list[str]") -> "Settings":
         board = self._device.board
         if board is None:
             raise RequestError(f"{self._device.problem}; flash the board again")
         changes = pairs(words)
-        if to_keep:
-            gc.collect()  # as in _calibrate
-        settings = store.changed(self._device.stored, changes, self._offered)
+        from cellguard import parts
+
+        offered = parts.defined_by(json.loads(self._offered)) if self._offered else None
+        settings = store.changed(self._device.stored(), changes, offered)
         settings.check_fits(board)
         return settings
 
@@ -250,25 +258,3 @@ class Requests:
             raise RequestError("a host has the board's clock; send end first")
         if not self._confirmed:
             raise NeedsConfirmError(f"{consequence}; to go ahead, send it again with confirm at the end")
-
-
-def _status_of(protection: "Protection", stalled: bool) -> "Reply":
-    settings, words, stats = protection.settings, protection.snapshot(), protection.stats
-    status = words[engine.STATUS] | (ALL_OFF | faults.bit(faults.STALL) if stalled else 0)
-    reply = report.outputs(status, 0 if stalled else words[engine.BLEEDING], settings.behaviour.effects)
-    reply.update(report.readings(words, settings.cells, "chse" in settings.pins, settings.ntcs))
-    reply["co_pin"], reply["do_pin"] = protection.fets()
-    reply.update(
-        {
-            "measured": bool(words[engine.MEASURED]),
-            "own_clock": protection.front_end.has_own_clock(),
-            "held": bool(words[engine.HELD]),
-            "current_ma": round(reply["sense_uv"] / settings.shunt_mohm),
-            "inputs": {name: bool(words[slot]) for name, slot in _CONTROLS if name in settings.pins},
-            "ticks": stats[tick.COUNT],
-            "missed_ticks": stats[tick.MISSED],
-            "tick_max_us": stats[tick.LONGEST_US],
-            "load_percent": round(stats[tick.MEAN_US_X256] * 100 / (256 * tick.TICK_US)),
-        }
-    )
-    return reply

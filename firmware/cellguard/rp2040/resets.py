@@ -1,6 +1,6 @@
 """The watchdog, and its scratch registers, which outlive every reset but a loss of power."""
 
-from machine import WDT, mem32
+from machine import mem32
 
 from cellguard.compat import const, micropython, ptr32
 
@@ -9,15 +9,17 @@ RUNNING = const(1)
 STALLED = const(2)
 INTERRUPTED = const(3)
 FAILED = const(4)
+CLOSED = const(5)
 _CAUSES = {
     RUNNING: "watchdog: the main loop or the processor hung",
     STALLED: "watchdog: the tick stopped",
     INTERRUPTED: "restart after Ctrl-C or a soft reset",
     FAILED: "restart after an error in the main loop",
+    CLOSED: "restart after the program had closed the protector",
 }
 
-_WATCHDOG_MS = const(1000)
-_PATIENT_WATCHDOG_MS = const(8000)  # a file may take several erases of 400 ms, and a 20-cell table a second
+WATCHDOG_MS = const(1000)
+PATIENT_WATCHDOG_MS = const(8000)  # a file may take several erases of 400 ms, and a 20-cell table a second
 _TABLE_SCRATCH = const(0x4005800C)
 _STATE_SCRATCH = const(0x40058010)
 STATUS_SCRATCH = const(0x40058014)  # each tick leaves the engine's status word here
@@ -52,11 +54,6 @@ def note(state: int) -> None:
 def publish(table_address: int) -> None:
     """For a debugger, which can then watch the engine without disturbing it."""
     mem32[_TABLE_SCRATCH] = table_address
-
-
-def arm_watchdog(patient: bool = False) -> WDT:
-    """It may be `patient` only while both FETs are off."""
-    return WDT(timeout=_PATIENT_WATCHDOG_MS if patient else _WATCHDOG_MS)
 
 
 @micropython.viper

@@ -7,6 +7,7 @@ from machine import SPI, Pin
 
 from cellguard import monitors
 from cellguard.compat import TYPE_CHECKING, const, micropython, ptr32
+from cellguard.rp2040 import claims
 
 if TYPE_CHECKING:
     from typing import Any
@@ -27,8 +28,10 @@ _TICKS = const(8)
 _SIZE = const(9)
 
 _SPI_PAGES = (0x4003C, 0x40040)
+_FORMAT = const(0)
 _DATA = const(2)
 _STATUS = const(3)
+_PRESCALER = const(4)
 _RX_NOT_EMPTY = const(1 << 2)
 _FIFO_WORDS = const(8)
 _MOST_TICKS = const(4)
@@ -56,6 +59,13 @@ def set_up(board: "dict[str, Any]", driver_plan: "array[int]") -> "array[int]":
     plan[_PLAN_ADDRESS] = uctypes.addressof(driver_plan)
     plan[_REPLY_ADDRESS] = plan[_PLAN_ADDRESS] + 4 * monitors.REPLY
     return plan
+
+
+def claims_of(plan: "array[int]", pins: "dict[str, Any]") -> "list[claims.Claim]":
+    found = claims.bus(plan[_PAGE] << 12, 4 * _FORMAT, 4 * _PRESCALER)
+    for name in ("spi_cs", "spi_sck", "spi_mosi", "spi_miso"):
+        found += claims.pin(pins[name])
+    return found
 
 
 @micropython.viper
@@ -89,7 +99,7 @@ def send(b: ptr32, frame: int):
         while left and spi[_STATUS] & _RX_NOT_EMPTY:  # from a frame that was given up
             b[_SENT] = spi[_DATA]
             left -= 1
-        b[_LENGTH] = words[frame]
+        b[_LENGTH] = words[frame + 0]
         b[_NEXT_WORD] = frame + 1
         b[_SENT] = 0
         b[_RECEIVED] = 0

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cellguard import faults
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.parts.defined import CHARGE, DISCHARGE
 from cellguard.settings import Settings
 from cellguard_tools.boards import schema

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from cellguard import store
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.settings import Settings
 from cellguard_tools import boards
 from cellguard_tools.boards import cautions

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from cellguard import engine
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.settings import Settings
 from cellguard_tools import boards
 from cellguard_tools.boards import cautions

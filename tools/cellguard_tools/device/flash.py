@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cellguard import calibration, store
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.settings import Part, Settings
 from cellguard_tools import boards
 from cellguard_tools.core.errors import BadInputError, CellguardError, UnavailableError

@@ -89,6 +89,7 @@ def _faults(reply: Reply) -> str:
     states = ["asleep"] * reply["sleep"] + ["on request"] * reply.get("held", False)
     states += [f"{name.upper()} low" for name, high in reply.get("inputs", {}).items() if not high]
     states += ["its clock is stopped by a run"] * (not reply.get("own_clock", True))
+    states += [f"because {cause}"] if (cause := reply.get("stall_cause")) else []
     otherwise = "no fault" if reply["co"] and reply["do"] else "a control pin is low"
     return plain(", ".join([*reply["faults"], *states]) or otherwise)
 

@@ -1,7 +1,9 @@
 """The user's program, which goes on a board as main.py in place of the stock one."""
 
+import ast
 import hashlib
 import re
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,8 +16,8 @@ MARK = "cellguard/app.txt"  # it says that main.py is an app, and holds that fil
 
 # How the SHA-256 begins, of each main.py and boot.py that Cellguard has had.
 STOCK_DIGESTS = (
-    *("90fe4589d2c3e46d", "23b685d6fc4d103a", "2bba4dbe05aea820"),  # main.py
-    *("20c084947d3499c0", "3b245582b8f00625"),  # boot.py
+    *("90fe4589d2c3e46d", "23b685d6fc4d103a", "2bba4dbe05aea820", "a2977a7d7e9575f9"),  # main.py
+    *("20c084947d3499c0", "3b245582b8f00625", "336d3ebf0310eced"),  # boot.py
 )
 _STOCK_TITLE = b'"""Cellguard: protect the pack until Ctrl-C."""'
 _MOST_BYTES = 200_000  # a board compiles main.py at each start, in less memory than this
@@ -74,7 +76,20 @@ def _text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise BadInputError(f"is not UTF-8 in line {line}; save it as UTF-8") from None
+    _check_characters(text)
     return text
+
+
+def _check_characters(text: str) -> None:
+    """MicroPython takes a no-break space or a curly quote from a web page for a letter, and fails later."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            ast.parse(text)
+    except SyntaxError as error:  # any other is for mpy-cross to judge
+        if re.match("invalid (non-printable )?character", error.msg):
+            raise BadInputError(f"has an {error.msg} in line {error.lineno}; type it again") from None
+    except (MemoryError, RecursionError):
+        pass
 
 
 def _warnings(path: Path, text: str) -> list[str]:

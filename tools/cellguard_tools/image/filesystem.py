@@ -77,4 +77,17 @@ def image(contents: Mapping[str, bytes]) -> bytes:
             volume.makedirs(folder, exist_ok=True)
         with volume.open(path, "wb") as file:
             file.write(data)
+    for path in {posixpath.dirname(path): path for path in contents}.values():
+        _compact_folder_of(volume, path)
     return bytes(volume.context.buffer)
+
+
+def _compact_folder_of(volume: littlefs.LittleFS, path: str) -> None:
+    """Each import reads its folders' whole journals. littlefs shortens one only when that is full."""
+    erased: list[int] = []
+    context: Any = volume.context
+    erase = context.erase
+    context.erase = lambda config, block: erased.append(block) or erase(config, block)  # type: ignore[func-returns-value]
+    while not erased:
+        volume.removeattr(path, 0)  # it has none, so this only adds to the journal
+    del context.erase

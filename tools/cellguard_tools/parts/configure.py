@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from cellguard import parts
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.settings import Part, Settings
 from cellguard_tools.core.errors import BadInputError
 from cellguard_tools.files import shipped

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cellguard import engine, faults
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.parts import defined
 from cellguard.parts.defined import BALANCING, CHARGE, COLD, DISCHARGE, HOT, TABLES, DefinedPart, key_of
 from cellguard.settings import Settings

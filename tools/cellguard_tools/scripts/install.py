@@ -20,7 +20,7 @@ def survey(names: "list[str]", wanted: "list[str]") -> None:
         "digests": {name: _digest(name) for name in names + _files("cellguard")},
         "contents": {name: _start_of(name) for name in wanted},
     }
-    print(json.dumps(found))
+    json.dump(found, sys.stdout)  # in pieces: reading the files has left no gap in the heap for it whole
 
 
 def rearrange(renames: "list[tuple[str, str]]", removals: "list[str]", folders: "list[str]") -> None:

@@ -47,6 +47,7 @@ class Rp2040Target(Target):
         self.circuit = self._board.circuit
         self.pico = pico = self._board.pico
         self.ticks = 0
+        self._guard_faults = fast_trips.guard_faults(settings.behaviour)
         self._status = self._flags = 0
         self._fets = (False, False)
         self._edge_ns: int | None = None
@@ -118,7 +119,7 @@ class Rp2040Target(Target):
             return
         at_ns = self._edge_ns or self._tick_ns or 0
         self._edge_ns = None
-        status = fast_trips.with_guard_faults(self._status, self._settings.behaviour, flags)
+        status = fast_trips.with_guard_faults(self._status, self._guard_faults, flags)
         if self._seen == (status, shown):
             return
         self._seen = (status, shown)
