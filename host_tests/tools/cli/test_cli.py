@@ -207,6 +207,8 @@ def test_bench_measures_a_run_through_every_fault():
     assert set(figures["faults"]) == set(datasheets.turns_off("FH8254-A"))
     assert 0 < figures["engine_max_us"] < figures["isr_max_us"] < figures["tick_us"] == 500
     assert figures["engine_max_us"] < figures["engine_bytecode_us"]
+    assert figures["isr_max_us"] + 20 < figures["isr_cold_us"] < 500
+    assert 100 - figures["isr_max_us"] / 5 < figures["cpu_left_percent"] < 100 - figures["isr_max_us"] / 10
     assert 100 <= figures["fast_trip_us"] <= 600
     assert 0 < figures["heap_free_bytes"] < 264 * 1024
     assert figures["boot_ms"] > 0
@@ -217,11 +219,11 @@ def test_bench_measures_a_run_through_every_fault():
 @pytest.mark.parametrize(
     ("part", "board", "most_us"),
     [
-        ("HM8256-AAA", "pico-adc", 253),
-        ("HM8256-AAA", "pico-ltc6811", 213),
-        ("HM8256-AAA", "pico-bq769x2", 216),
-        ("HM8250A", "pico-adc", 187),
-        ("file", "pico-adc", 248),  # no slower than HM8256
+        ("HM8256-AAA", "pico-adc", 180),
+        ("HM8256-AAA", "pico-ltc6811", 200),
+        ("HM8256-AAA", "pico-bq769x2", 200),
+        ("HM8250A", "pico-adc", 140),
+        ("file", "pico-adc", 180),  # no slower than HM8256
     ],
 )
 def test_the_interrupt_with_ten_cells_has_not_grown(tmp_path, part, board, most_us):
@@ -231,3 +233,5 @@ def test_the_interrupt_with_ten_cells_has_not_grown(tmp_path, part, board, most_
     [figures] = cellguard("bench", "--part", part, "--cells", 10, "--board", board, "--json").json_lines
     print(figures)
     assert 0 < figures["engine_max_us"] < figures["isr_max_us"] <= most_us
+    assert figures["heap_free_bytes"] >= 90_000
+    assert figures["boot_ms"] <= 1000 or part != "HM8250A"

@@ -9,7 +9,7 @@ from itertools import pairwise
 from cellguard.settings import Settings
 from cellguard_tools import boards
 from cellguard_tools.bench import tour
-from cellguard_tools.bench.probes import EngineRecorder, InterruptProbe
+from cellguard_tools.bench.probes import EngineRecorder, InterruptProbe, ShareProbe, most_flash_lines
 from cellguard_tools.boards import Board
 from cellguard_tools.core.events import Event
 from cellguard_tools.core.inputs import Row
@@ -20,6 +20,9 @@ from cellguard_tools.targets.playback import play
 from cellguard_tools.targets.rp2040 import Rp2040Target
 
 _PROMPT = b">>> "
+# A line of 8 bytes takes 28 clocks of the flash, at half the CPU's rate. Eight more cycles allow for the bus.
+_CACHE_MISS_NS = (2 * 28 + 8) * 8
+_TRACED_TICKS = 240  # a whole scan of the slowest monitor chip
 _BATCH_BYTES = 1_000_000  # of recorded steps; the Pico's filesystem holds 1.4 MB
 
 
@@ -27,6 +30,9 @@ _BATCH_BYTES = 1_000_000  # of recorded steps; the Pico's filesystem holds 1.4 M
 class Figures:
     tick_us: int
     isr_max_us: float
+    isr_cold_us: float
+    """The same, if each line of flash that it reads were missing from the cache."""
+    cpu_left_percent: float
     engine_max_us: int
     engine_bytecode_us: int
     fast_trip_us: int | None
@@ -45,16 +51,21 @@ def measure(
     rows = tour.tour(settings, boards.lags(board))
     target = Rp2040Target(settings, board, rows[0].inputs)
     interrupts = InterruptProbe(target.pico)
+    share = ShareProbe(target.pico)
     recorder = EngineRecorder(target, settings, board)
     run = list(play(target, rows, lambda t_us: on_progress(0.7 * t_us / rows[-1].t_us)))
 
     ticks_ns, isr_max_ns = interrupts.tick_times_ns.copy(), interrupts.longest_ns
     steps = recorder.tables.copy()
+    cpu_left_percent = round(100 * share.free_share, 1)
+    cold_ns = isr_max_ns + _CACHE_MISS_NS * most_flash_lines(target.pico, _TRACED_TICKS)
     heap_free_bytes = _heap_free_bytes(target.pico)
     viper_us, bytecode_us = _time_engine(steps)
     return Figures(
         tick_us=round(statistics.median(later - earlier for earlier, later in pairwise(ticks_ns)) / 1000),
         isr_max_us=round(isr_max_ns / 1000, 1),
+        isr_cold_us=round(cold_ns / 1000, 1),
+        cpu_left_percent=cpu_left_percent,
         engine_max_us=viper_us,
         engine_bytecode_us=bytecode_us,
         fast_trip_us=_slowest_fast_trip_us(settings, rows, run),
@@ -77,11 +88,9 @@ def _slowest_fast_trip_us(settings: Settings, rows: Sequence[Row], run: Sequence
 
 
 def _heap_free_bytes(pico: Pico) -> int:
-    """Asked at the prompt after Ctrl-C, where main.py's `device` still holds all that the firmware uses."""
-    pico.usb.send(b"\x03")
-    pico.run_until_printed(_PROMPT, 1000)
-    pico.usb.send(b"import gc; gc.collect(); gc.mem_free()\r")
-    return int(pico.run_until_printed(_PROMPT, 1000).splitlines()[-2])
+    pico.usb.received.clear()
+    pico.usb.send(b"raw\r")
+    return int(json.loads(pico.run_until_printed(b"}\r\n", 1000))["heap_free_bytes"])
 
 
 def _time_engine(steps: Sequence[bytes]) -> tuple[int, int]:

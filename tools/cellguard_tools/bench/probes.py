@@ -12,6 +12,8 @@ from cellguard_tools.targets.rp2040 import Rp2040Target
 
 _TIMER_EXCEPTION = 16 + 3  # MicroPython's timers use alarm 3
 _POLL_NS = 200
+_LOOK_EVERY_NS = 309_016  # a tick over the golden ratio, which spreads the looks most evenly
+_CACHE_LINE_BYTES = 8
 # How far each input may waver and still be the same.
 _MOVES = (
     dict.fromkeys(range(engine.CELL_UV, engine.TEMP0_CK), 30_000)
@@ -60,6 +62,41 @@ class InterruptProbe:
             self._entered_ns, self._polling = None, False
             return
         self._poll_in(_POLL_NS)
+
+
+class ShareProbe:
+    """Looks often, and out of step with the tick, whether the timer's interrupt has the CPU."""
+
+    def __init__(self, pico: Pico) -> None:
+        self._pico, self._looks, self._free_looks = pico, 0, 0
+        self._look_in = pico.alarm(self._look)
+        self._look_in(_LOOK_EVERY_NS)
+
+    @property
+    def free_share(self) -> float:
+        return self._free_looks / self._looks
+
+    def _look(self) -> None:
+        self._looks += 1
+        self._free_looks += self._pico.exception_number != _TIMER_EXCEPTION
+        self._look_in(_LOOK_EVERY_NS)
+
+
+def most_flash_lines(pico: Pico, ticks: int) -> int:
+    """Runs for so many ticks. Each line of flash that an interrupt reads is a miss if the cache is cold."""
+    lines: list[set[int]] = [set()]
+
+    def read(address: int) -> None:
+        if pico.exception_number == _TIMER_EXCEPTION:
+            lines[-1].add(address // _CACHE_LINE_BYTES)
+
+    pico.on_timer_interrupt(lambda: lines.append(set()))
+    pico.on_flash_read(read)
+    end_ns = pico.now_ns + 1000 * TICK_US * ticks
+    while pico.now_ns < end_ns:
+        pico.run(end_ns)
+    pico.on_flash_read(None)
+    return max(map(len, lines))
 
 
 class EngineRecorder:

@@ -61,6 +61,12 @@ def tour(settings: Settings, lags: Lags | None = None) -> list[Row]:
     t.visit(faults.OPEN_WIRE, open_taps=(min(settings.cells, 2),))
     t.visit(faults.NTC_OPEN, temp0_c=None)
 
+    if balancing := settings.behaviour.balancing:  # as at the end of a charge, with a timer for every cell
+        t.hold(cell_v=(balancing.level_mv + ov_mv) / 2000)
+        t.wait(2 * balancing.delay_us)
+        t.recover()
+        t.wait(balancing.bleed_us + balancing.measure_us + 2 * balancing.delay_us)
+
     # Now pile the faults up, for the busiest ticks. A dead cell lasts long enough for sleep.
     t.hold(faults.OVERCHARGE, faults.OVERDISCHARGE, **{"cell1_v": over_v, second: under_v, top: 0.5})
     t.hold(*_TEMPERATURES, temp0_c=120, temp1_c=-30)
@@ -111,6 +117,9 @@ class _Tour:
     def hold(self, *names: str, **changes: Any) -> None:
         """Change the inputs and wait for these faults to trip."""
         self._add(self.rows[-1].inputs.changed(**changes), names, 0)
+
+    def wait(self, duration_us: int) -> None:
+        self.now_us += duration_us
 
     def recover(self, *names: str, **changes: Any) -> None:
         """Go back to rest and wait for these faults to release."""

@@ -16,6 +16,8 @@ from cellguard_tools.targets import Rig
 _LINES = (
     ("tick_us", "Tick", "µs"),
     ("isr_max_us", "Whole interrupt, worst case", "µs"),
+    ("isr_cold_us", "The same, flash cache cold", "µs"),
+    ("cpu_left_percent", "CPU left, on average", "%"),
     ("engine_max_us", "Engine, worst case", "µs"),
     ("engine_bytecode_us", "The same engine as bytecode", "µs"),
     ("fast_trip_us", "Fast trip, step to pin", "µs"),
@@ -32,7 +34,7 @@ def bench(
     target: Annotated[str, typer.Option(metavar="NAME", help="Only rp2040 can be measured.")] = "rp2040",
     as_json: options.Json = False,
 ) -> None:
-    """Measure interrupt time, fast-trip delay, RAM and boot time on the emulated RP2040."""
+    """Measure interrupt time, CPU left, fast-trip delay, RAM and boot time on the emulated RP2040."""
     from cellguard_tools.bench.measure import measure  # loads the emulator
 
     if target.lower() != "rp2040":
