@@ -12,7 +12,7 @@ def soak():
     stored, board, scans = json.loads(sys.stdin.readline())
     settings = store.decode(stored.encode())
     protector, events = VirtualBoard(settings, board), log.Log()
-    events.begin(settings, 0)
+    events.begin(settings.cells, settings.pins, 0)
     while not protector.tick(500, scans[0][0], 0, [], scans[0][1], 0)[-1]:
         pass
     ticks = faults = 0

@@ -5,7 +5,8 @@ import random
 
 import pytest
 
-from cellguard.console import Console, NeedsConfirmError, RequestError
+from cellguard.console import Console, NeedsConfirmError
+from cellguard.errors import RequestError
 
 CTRL_C = b"\x03"
 

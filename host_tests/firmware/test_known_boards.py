@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from cellguard import known_boards
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard_tools import boards
 from cellguard_tools.files import shipped
 from cellguard_tools.parts.configure import find_part

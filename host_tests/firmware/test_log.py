@@ -15,7 +15,7 @@ class Logged(Bench):
     def __init__(self, part="FH8254-A", saved=None, **options):
         super().__init__(part, **options)
         self.log = log.Log(saved)
-        self.log.begin(self.target._settings, 7 * SECOND)
+        self.log.begin(self.target._settings.cells, self.target._settings.pins, 7 * SECOND)
         protector = self.target.protector
         step = protector.interrupt
         protector.interrupt = lambda: (step(), log.record(self.log.ring, protector.table))
@@ -35,7 +35,7 @@ def test_an_event_has_its_time_its_outputs_and_the_readings_at_that_moment():
         **{"number": 2, "boot": 1, "t_us": 97 * SECOND + 100 * MS},
         **{"co": True, "do": False, "faults": ["overdischarge"], "sleep": False, "held": False},
         **{"cells_mv": [3400, 2500, 3400], "sense_uv": -12_000, "vm_uv": 100_000, "chse_uv": -200_000},
-        **{"temp0_c": 31.25, "temp1_c": None, "open_taps": ()},
+        **{"temp0_c": 31.25, "temp1_c": None, "open_taps": (), "stall_cause": None},
     }
 
 
@@ -91,6 +91,7 @@ def test_format_1_opens():
             "do": False,
             "sleep": False,
             "held": True,
+            "stall_cause": None,
         },
         **{"faults": ["overcharge", "short_circuit"], "cells_mv": [4300, 3500, 3400, 3300]},
         **{"sense_uv": 700_000, "vm_uv": -1000, "temp0_c": 25, "open_taps": (3,)},
@@ -121,3 +122,15 @@ def test_an_hour_of_faults_is_saved_once_a_minute_and_not_in_the_first_10_s():
             chip.log.to_save(uptime_s)
             saves_s.append(uptime_s)
     assert saves_s == list(range(10, 3011, 60))
+
+
+def test_a_stall_keeps_its_cause_through_a_save():
+    chip = Logged("FH8254-A")
+    table = chip.target.protector.table
+    table[engine.STALL_CAUSE] = 32 + 7  # docs/firmware.md and stalls.py: GP7
+    for stalled, duration_us in ((1, MS), (0, SECOND)):
+        table[engine.GUARD_STALL] = stalled
+        chip.wait(duration_us, sense_mv=0)
+    saved = log.Log(b"".join(chip.log.to_save(0)))
+    causes = [saved.event(number)["stall_cause"] for number in (1, 2, 3)]
+    assert causes == [None, "the program took GP7, which is Cellguard's", None]

@@ -227,6 +227,6 @@ def test_the_package_imports_nothing_until_it_is_asked():
 
 
 def test_the_manual_s_example_prints_what_it_says(capsys):
-    example, printed = blocks("docs/library-logic.md")[:2]
+    example, printed = blocks("docs/library.md")[1:3]
     exec(example, {})
     assert capsys.readouterr().out == printed

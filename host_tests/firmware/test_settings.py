@@ -1,7 +1,7 @@
 import pytest
 
 from cellguard import parts, store
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard.settings import Settings
 from cellguard_tools import BadInputError, open_target
 from cellguard_tools.parts.configure import configure

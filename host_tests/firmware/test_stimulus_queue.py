@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from cellguard import engine, stimulus
-from cellguard.console import RequestError
+from cellguard.errors import RequestError
 from cellguard_tools import Event, Inputs
 from cellguard_tools.models import terminals
 from cellguard_tools.parts.configure import configure

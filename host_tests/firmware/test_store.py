@@ -3,7 +3,7 @@ import zlib
 import pytest
 
 from cellguard import store
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard_tools.parts.configure import configure
 
 

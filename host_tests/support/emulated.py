@@ -1,6 +1,7 @@
 """The firmware on the emulated RP2040, with ways to get in its way."""
 
 from cellguard_tools import Inputs, boards
+from cellguard_tools.files.shipped import start_scripts
 from cellguard_tools.parts.configure import configure
 from cellguard_tools.targets.rp2040 import Rp2040Target
 from support.steps import REST_V
@@ -8,11 +9,9 @@ from support.steps import REST_V
 CO_GPIO, DO_GPIO = 2, 3
 HANG_GPIO = 23  # not on the Pico's header, so no board uses it
 
-# main.py as shipped, with a spare pin that hangs its main loop.
+# main.py as shipped, with a spare pin that hangs the processor.
 _MAIN = f"""
 import machine
-from cellguard.rp2040 import main_loop
-from cellguard.rp2040.device import Device
 
 def hang(pin):
     interrupts = machine.disable_irq()
@@ -20,11 +19,9 @@ def hang(pin):
         pass
     machine.enable_irq(interrupts)
 
-device = Device()
-machine.Pin({HANG_GPIO}, machine.Pin.IN).irq(hang, machine.Pin.IRQ_RISING)
-main_loop.run(device)
+machine.Pin({HANG_GPIO}, machine.Pin.IN).irq(hang, machine.Pin.IRQ_RISING, hard=True)
 """
-SABOTAGE = {"main.py": _MAIN.encode()}
+SABOTAGE = {"main.py": _MAIN.encode() + start_scripts()["main.py"]}
 
 
 def boot(part, *, start=None, extra_files=None, before_boot=None, **settings):

@@ -38,7 +38,8 @@ class Wired:
             {name: data for name, data in contents.items() if data is not None}
         )
         self.board = EmulatedBoard(circuit, configured, runtime.require_image(), volume, seed)
-        self.pico = pico = self.board.pico
+        self.name, self.pico = board, self.board.pico
+        pico = self.pico
         self.rest = Inputs((REST_V,) * 20)
         self.pack = Pack(self.board, self.rest.changed(**start))
         self.link = EmulatedLink(pico)

@@ -84,13 +84,16 @@ def test_package_json_and_the_generated_modules_are_up_to_date():
     assert {path: (ROOT / url).read_bytes() for path, url in urls} == shipped.package_sources()
 
 
-TYPED_USE = """from cellguard import Logic
+TYPED_USE = """from cellguard import Logic, Protector
 logic = Logic("FH8254-A", cells=4, settings={"c_toc": "47nF", "ov_mv": 4200})
 changed: bool = logic.step(0, [3700] * 4, temp0_c=None) and logic.co and "overcharge" in logic.faults
 Logic("FH8254-A", cells="4")  # wrong
 logic.step(0, 3700)  # wrong
 logic.step(0, [3700] * 4, temp_c=30)  # wrong
 text: str = logic.do  # wrong
+with Protector(console=True) as protector:
+    count: int = len(protector.poll())
+    protector.poll("soon")  # wrong
 from cellguard import Logik  # wrong
 """
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from cellguard import store
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard_tools import BadInputError, Inputs, boards, open_target
 from cellguard_tools.bench import tour
 from cellguard_tools.files import shipped

@@ -4,8 +4,7 @@ import time
 
 import machine
 
-from cellguard.rp2040 import main_loop
-from cellguard.rp2040.device import Device
+from cellguard import Protector
 from cellguard.rp2040.requests import Requests
 
 hoard = None
@@ -14,12 +13,12 @@ moment = machine.Pin(23, machine.Pin.OUT, value=0)
 
 def stop_timer():
     moment.on()
-    device.protection._timer.deinit()
+    protector._device.protection._tick.timer.deinit()
 
 
 def raise_in_tick():
     moment.on()
-    device.protection._timer.init(freq=2000, callback=lambda timer: 1 // 0, hard=True)
+    protector._device.protection._tick.timer.init(freq=2000, callback=lambda timer: 1 // 0, hard=True)
 
 
 def hang_cpu():
@@ -39,7 +38,7 @@ def exhaust_memory():
     global hoard
     size = 1 << 16
     while size:
-        device.alive()  # or the watchdog would come first
+        protector._device.alive()  # or the watchdog would come first
         try:
             hoard = (hoard, bytearray(size))
         except MemoryError:
@@ -67,5 +66,6 @@ def answer(requests, words):
 
 
 usual_answer, Requests.answer = Requests.answer, answer
-device = Device()
-main_loop.run(device)
+with Protector(console=True, watchdog_ms=1000) as protector:
+    while True:
+        protector.poll(wait_ms=1000)

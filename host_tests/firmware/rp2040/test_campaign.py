@@ -90,6 +90,7 @@ def test_ctrl_c_once_or_with_a_second_at_any_moment_of_the_clean_up(running):
     assert max(once_ms, twice_ms) <= 5
 
 
+@pytest.mark.long("campaign")
 def test_ctrl_c_at_any_moment_of_a_boot_leaves_both_off():
     def experiment():
         sent_ns = board.pico.now_ns
@@ -225,10 +226,10 @@ def unplugged(board):
     board.pico.usb.set_port_open(True)
 
 
-def flood(data):
+def flood(data, work_ms=300):
     def send(board):
         board.pico.usb.send(data)
-        board.run_until(lambda: not board.pico.usb.unsent_bytes, 10_000).run(300)
+        board.run_until(lambda: not board.pico.usb.unsent_bytes, 10_000).run(work_ms)
 
     return send
 
@@ -244,7 +245,7 @@ MALFORMED = b'{"a":[[[[\rsave\rsave = confirm\rlog -1\rlog 1e999\rhold do x conf
         (unplugged, b'"error"', 0),
         (flood(b"x" * 5000 + b"\r"), b"longer than 1024 bytes", 1),
         (flood(NOISE + b"\0\r"), b'"error"', len([line for line in re.split(b"[\r\n]", NOISE) if line])),
-        (flood(MALFORMED * 4), b'"error"', 32),
+        (flood(MALFORMED * 4, work_ms=1500), b'"error"', 32),
     ],
     ids=["deaf", "unplugged", "long", "binary", "malformed"],
 )

@@ -73,6 +73,7 @@ def test_twenty_cells_outlast_save_after_save_though_the_heap_fragments():
     assert (wired.fets, wired.resets_ns) == (BOTH_ON, [])
 
 
+@pytest.mark.long("campaign")
 def test_calibration_brings_a_noisy_pico_adc_within_10_mv_and_outlives_a_reset():
     wired = Wired("FH8254-A", seed=1).protecting()
 

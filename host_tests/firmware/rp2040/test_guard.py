@@ -25,9 +25,7 @@ CASES = [
 
 
 def hangable(part, **settings):
-    target = boot(part, extra_files=SABOTAGE, **settings)
-    target.advance(250 * MS)  # the main loop first loads the console, and only then heeds the pin at once
-    return target
+    return boot(part, extra_files=SABOTAGE, **settings)
 
 
 def pulse(target, sense_mv, width_us, *, hang=False):

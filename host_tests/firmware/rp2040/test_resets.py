@@ -42,6 +42,7 @@ def test_a_reset_does_not_close_a_fet_onto_a_short_that_is_still_attached(runnin
     in_a_copy(experiment)
 
 
+@pytest.mark.long("campaign")
 def test_a_cell_inside_its_hysteresis_holds_its_fault_through_resets_until_the_power_goes(running):
     def experiment(board=running):
         board.set(cell2_v=4.3)

@@ -8,7 +8,7 @@ import pytest
 
 from cellguard import calibration as stored
 from cellguard import store
-from cellguard.options import SettingError
+from cellguard.errors import SettingError
 from cellguard_tools import BadInputError, boards
 from cellguard_tools.cli import calibrate
 from cellguard_tools.device import calibration

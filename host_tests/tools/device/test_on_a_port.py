@@ -211,12 +211,13 @@ def test_flashing_over_the_release_keeps_what_is_stored_and_leaves_no_stale_modu
         flashed = board.json("flash")
         assert not missing_keys(RECORD["json"]["flash"], flashed)
         assert (flashed["keeps_faults"], board.fets[-1][1]) == (True, (False, True))
-        assert (board.json("config"), board.json("log")["events"][: len(events)]) == (settings, events)
+        assert board.json("config") == settings
+        assert board.json("log")["events"][: len(events)] == [each | {"stall_cause": None} for each in events]
         with uploaders.connect("mpremote", str(board.port)) as uploader:
             assert set(uploader.run(LIST_MODULES).split()) == modules
 
 
-@pytest.mark.slow
+@pytest.mark.long("uploads")
 def test_run_and_a_user_s_test_work_on_the_target_serial(tmp_path):
     demo = ("run", EXAMPLES / "demo.csv", "--part", "FH8254-A", "--json")
     (tmp_path / "test_pack.py").write_text(
@@ -244,7 +245,7 @@ def test_so_does_conform(tmp_path):
     assert {row["verdict"] for row in rows} == {"pass", "analog"}
 
 
-@pytest.mark.slow
+@pytest.mark.long("uploads")
 def test_a_running_board_takes_a_part_file_reports_it_and_exports_it(tmp_path):
     path = write(tmp_path, ACME.replace("ACME-3S", "Acmé 3S"), "acme.toml")
     with emulate(tmp_path, "--part", "DW01A") as board:
@@ -263,11 +264,10 @@ def test_a_running_board_takes_a_part_file_reports_it_and_exports_it(tmp_path):
         assert (len(status["cells_mv"]), status["faults"], board.fets[-1][1]) == (3, [], BOTH_ON)
 
 
-CHATTY_APP = """import time
-while True:
-    print("cells", {"tag": 1}, end=" ")
-    print(time.ticks_ms())
-    time.sleep_ms(20)
+CHATTY_APP = """from cellguard import Protector
+with Protector() as protector:
+    while True:
+        print({"tag": 1}, protector.poll(wait_ms=20))
 """
 
 
@@ -284,6 +284,7 @@ def test_flash_confirms_what_it_can_of_an_app(tmp_path, monkeypatch, via):
             True,
         )
         assert not missing_keys(RECORD["json"]["flash"], result.json_lines)
+        assert board.fets[-1][1] == BOTH_ON
 
         path.write_text("def start():\n    return 1 // 0\nstart()\n")
         said = board(*flash, "--app", path, status=1).err
@@ -307,10 +308,17 @@ for t_us, cell_mv in ((0, 4225), (1, 4225.01), (470_000, 4226), (470_001, 4226))
     print(logic.co)
 print(cellguard.__file__, known_boards.load("pico-adc")["max_cells"])
 """
+PROTECT_FROM_LIB = """
+from cellguard import Protector
+with Protector("HM8250A", board="pico-adc") as protector:
+    protector.poll(wait_ms=100)
+    status = protector.status()
+print(status["co_pin"], status["do_pin"], len(status["faults"]), round(min(status["cells_mv"]) / 100))
+"""
 
 
 @pytest.mark.long("uploads")
-def test_mip_installs_the_package_and_logic_runs_from_lib(tmp_path):
+def test_mip_installs_the_package_and_it_runs_from_lib(tmp_path):
     with emulate(tmp_path) as board:
         mpremote = [sys.executable, "-m", "mpremote", "connect", board.port]
         subprocess.run([*mpremote, "mip", "install", "./package.json"], cwd=ROOT, check=True)
@@ -323,3 +331,6 @@ def test_mip_installs_the_package_and_logic_runs_from_lib(tmp_path):
                 "/lib/cellguard/__init__.py",
                 "10",
             ]
+        with uploaders.connect("mpremote", str(board.port)) as uploader:  # which begins with a soft reset
+            co_pin, do_pin, *rest = uploader.run(PROTECT_FROM_LIB).split()
+            assert ({co_pin, do_pin} <= {"True", "1"}, rest) == (True, ["0", "34"])

@@ -85,6 +85,7 @@ def test_an_app_becomes_main_py_in_plain_utf_8(tmp_path, no_image, saved):
         (APP.encode("cp1252"), "app.py is not UTF-8 in line 2"),
         (b"M\x06\x00\x1f\x03\x00\x0emain.py\x00", "app.py is not a text file"),
         (b"x = 1\r\n\r\nif x\r\n", "app.py, line 3: MicroPython cannot compile it (SyntaxError"),
+        ("if x:\n \u00a0pass\n".encode(), "character U+00A0 in line 2"),
         (b"match 1:\n    case 1: pass\n", "app.py, line 1"),
     ],
 )
