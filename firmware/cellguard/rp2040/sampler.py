@@ -87,7 +87,7 @@ class Sampler:
         plan[_SCRIPT_ADDRESS], plan[_LAST_PAIR] = addressof(plan) + 4 * _SCRIPT, len(words)
         plan[_SAMPLES_END], plan[_IDLE_CS] = plan[_SAMPLES] + 4 * len(channels), idle
 
-        _start_selector(lines)
+        self._selector = _start_selector(lines)
         self._dmas: "list[Any]" = [rp2.DMA() for _ in range(3)]
         _abort(self._dmas)
         feeder, commander, storer = self._dmas
@@ -109,7 +109,7 @@ class Sampler:
         _abort(self._dmas)
         for dma in self._dmas:
             dma.close()
-        rp2.StateMachine(_STATE_MACHINE).active(0)
+        self._selector.active(0)
         rp2.PIO(1).remove_program(pio_programs.selector)
 
 
@@ -121,7 +121,7 @@ def _abort(dmas: "list[Any]") -> None:
         dma.active(0)
 
 
-def _start_selector(lines: "list[int]") -> None:
+def _start_selector(lines: "list[int]") -> rp2.StateMachine:
     """The lines may have other pins between them, which PIO leaves alone as they are not its own."""
     rp2.PIO(1).add_program(pio_programs.selector)  # afresh, whatever the program has done there
     selector = rp2.StateMachine(_STATE_MACHINE, pio_programs.selector, freq=_PIO_HZ)
@@ -131,6 +131,7 @@ def _start_selector(lines: "list[int]") -> None:
         Pin(gpio, Pin.ALT, alt=Pin.ALT_PIO1)
     mem32[_PIO_PINCTRL] = max(lines) + 1 - min(lines) << _OUT_COUNT_SHIFT | min(lines)
     selector.active(1)
+    return selector
 
 
 def _link(dma: "Any", following: "Any", read: int = 0, write: int = 0, count: int = 1, **how: int) -> None:
