@@ -20,9 +20,8 @@ _CODE_BITS = const(12)  # a sample with a higher bit has failed, or has yet to a
 AWAITED = const(1 << 16)
 _POLLS = const(255)  # over 25 µs at any clock, and a wait is for at most seven samples of 2.6 µs
 _AVERAGED = const(32)  # scans; the time constant is as many ticks
-_MOST_FOLLOWED = const(
-    20
-)  # scans after a step, while the tap's filter catches up. It fits HM8256's 15 ms pause
+# Scans after a step, while the tap's filter catches up. It fits HM8256's 15 ms pause.
+_MOST_FOLLOWED = const(20)
 WARM_UP_TICKS = const(_MOST_FOLLOWED + _AVERAGED)
 _TICK_US = const(500)
 

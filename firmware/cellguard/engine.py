@@ -86,7 +86,7 @@ PHASE_CELLS = const(82)  # the cells whose turn it is or was last; 0 while the c
 PHASE_MEASURING = const(83)
 BLEED_WANTED = const(84)  # like BLEEDING, but whoever's turn it is: for bleeders too slow for the cycle
 
-HELD = const(85)  # effects that the main loop adds to the status: CO_OFF, DO_OFF and NO_BLEED
+HELD = const(85)  # effects that requests add to the status: CO_OFF, DO_OFF and NO_BLEED
 CARRIED = const(86)  # the status until the cells are first judged: FETs off, and what starts out latched
 
 # Only on a board.

@@ -1,4 +1,4 @@
-"""The event log: the tick writes a ring, and the main loop reads and saves it.
+"""The event log: the tick writes a ring, and `Protector.poll` reads and saves it.
 
 A saved log is the ring's words as they are, so a record's layout is part of format 1.
 """

@@ -38,9 +38,7 @@ _RESUS_TIMEOUT = const(0xFF)
 _PLL_FEEDBACK = const(0x40028008)
 _PLL_POST_DIVIDERS = const(0x4002800C)
 _XOSC_STARTUP = const(0x4002400C)
-_STARTUP_2_MS = const(
-    94
-)  # in 256 cycles of 12 MHz; the RP2040's datasheet asks for 1 ms with the Pico's crystal
+_STARTUP_2_MS = const(94)  # in 256 cycles of 12 MHz. The FETs stand still for so long
 
 # The plan: these slots, the urgent claims' records, and the others'.
 _URGENT_END = const(0)

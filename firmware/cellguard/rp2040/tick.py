@@ -24,9 +24,7 @@ FEEDS_WATCHDOG = const(5)
 SINCE_LAST_US = const(6)  # from the start of the tick before
 _CLOCK_ADDRESS = const(7)  # of two slots in the engine's table
 _HELD_ADDRESS = const(8)
-LOST = const(
-    9
-)  # grows by LOST_A_TICK with each tick that a monitor chip loses, and shrinks by 1 with each other
+LOST = const(9)  # each tick that a monitor chip loses adds LOST_A_TICK, and each other takes 1 off
 LOST_A_TICK = const(10)
 _GUARD_PLAN = const(11)
 _STAGES = const(12)  # the address of those that the next tick runs
