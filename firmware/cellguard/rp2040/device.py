@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from cellguard.settings import Settings
 
 _CTRL_C = const(3)
-_KEEP_SETTINGS_CODE_MS = const(3000)
 _SLOWEST_CLOCK_HZ = const(100_000_000)
 # These only turn settings into a table. With their objects, they take a quarter of the heap.
 _SETTINGS_CODE = (
@@ -60,7 +59,6 @@ class Device:
         self.warning: "str | None" = None
         self.stalled = self._has_begun = False
         self._held, self._held_until_ms = 0, time.ticks_ms()
-        self._unload_ms: "int | None" = None
         self._load()
 
     def begin(self, has_console: bool) -> None:
@@ -69,8 +67,7 @@ class Device:
         resets.note(resets.RUNNING)
         self._has_begun = True
         self.start()
-        self.unload_settings_code()
-        gc.collect()  # so that the program's first objects fill the gaps
+        self._unload_settings_code()
 
     @micropython.native  # it neither allocates nor looks for Ctrl-C until the last step
     def end(self, ending: int) -> None:
@@ -122,27 +119,20 @@ class Device:
         gc.collect()
 
     def end_work_on_settings(self) -> None:
-        """Their code stays for a while, since one such request is often followed by another."""
         self._arm_watchdog()
-        self._unload_ms = time.ticks_add(time.ticks_ms(), _KEEP_SETTINGS_CODE_MS)
+        self._unload_settings_code()
 
-    def tidy(self) -> None:
-        """Between requests."""
-        if self._unload_ms is not None and time.ticks_diff(time.ticks_ms(), self._unload_ms) > 0:
-            self.unload_settings_code()
-        self._save_log_if_due()
-
-    def unload_settings_code(self) -> None:
+    def _unload_settings_code(self) -> None:
         is_in_use = self.protection and not self.protection.front_end.has_own_clock()  # a host's next `begin`
         if is_in_use or "cellguard.logic" in sys.modules:
             return
-        self._unload_ms = None
         for name in list(sys.modules):
             path = name.split(".")
             if path[0] == "cellguard" and len(path) > 1 and path[1] in _SETTINGS_CODE:
                 del sys.modules[name]
                 if len(path) == 2:
                     delattr(sys.modules["cellguard"], path[1])
+        gc.collect()  # so that the next objects fill the gaps
 
     def record(self) -> "dict[str, Any] | None":
         """The settings, as they are stored."""
@@ -268,7 +258,7 @@ class Device:
         finally:
             self._end_writing()
 
-    def _save_log_if_due(self) -> None:
+    def save_log_if_due(self) -> None:
         protection = self.protection
         if not protection or not protection.front_end.measures or self._held:
             return

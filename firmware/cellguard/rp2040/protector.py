@@ -74,7 +74,7 @@ class Protector:
                 self._console.serve(max(left_ms, 0))
             elif left_ms > 0:
                 time.sleep_ms(left_ms)
-            device.tidy()
+            device.save_log_if_due()
             if left_ms <= 0:
                 break
         events, self._waiting = self._waiting, []

@@ -100,7 +100,6 @@ class Requests:
     def _raw(self, words: "list[str]") -> "Reply":
         protection = self._protection()
         reply = protection.front_end.raw()
-        self._device.unload_settings_code()
         gc.collect()
         reply.update({"comparators": protection.guard.comparators(), "heap_free_bytes": gc.mem_free()})
         reply["serial"] = hexlify(machine.unique_id()).decode()

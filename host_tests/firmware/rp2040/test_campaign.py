@@ -245,7 +245,7 @@ MALFORMED = b'{"a":[[[[\rsave\rsave = confirm\rlog -1\rlog 1e999\rhold do x conf
         (unplugged, b'"error"', 0),
         (flood(b"x" * 5000 + b"\r"), b"longer than 1024 bytes", 1),
         (flood(NOISE + b"\0\r"), b'"error"', len([line for line in re.split(b"[\r\n]", NOISE) if line])),
-        (flood(MALFORMED * 4, work_ms=1500), b'"error"', 32),
+        (flood(MALFORMED * 4, work_ms=4500), b'"error"', 32),
     ],
     ids=["deaf", "unplugged", "long", "binary", "malformed"],
 )
